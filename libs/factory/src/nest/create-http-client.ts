@@ -1,0 +1,55 @@
+import { Logger } from '@nestjs/common';
+import type { HttpClientOptions } from '../client/client-options.js';
+import { type ClientHost, ClientRuntime } from '../client/client-runtime.js';
+import { resolveSettings } from '../client/client-settings.js';
+import type { HttpClientStats } from '../client/client-stats.js';
+import { HttpClient } from '../client/http-client.js';
+import type { Instantiate } from '../client/user-handlers.js';
+import type { Duration } from '../support/duration.js';
+import { OptionPath } from '../support/option-path.js';
+import { isRecord, withDefault } from '../support/option-rule.js';
+import { DEFAULT_CLIENT, nameRule } from './registry/client-name.js';
+import { clientKeysAnd, readKeys } from './registry/option-keys.js';
+import { shutdownTimeoutRule } from './registry/root-settings.js';
+import { needsInjection } from './wiring/metadata.js';
+
+export interface StandaloneHttpClientOptions extends HttpClientOptions {
+  /** Shown in logs, errors and metrics. Default: `'default'`. */
+  name?: string | undefined;
+  /** How long `close()` lets calls in flight go on before it cancels them. Default: 10 s. */
+  shutdownTimeout?: Duration | undefined;
+}
+
+/** A client that belongs to no app. */
+export interface StandaloneHttpClient extends HttpClient {
+  /** Waits for the calls in flight, and closes every connection. A later call works, but keeps no connection open. */
+  close(): Promise<void>;
+  /** The client's state, as plain JSON. */
+  stats(): HttpClientStats;
+}
+
+/** Builds a client with no Nest app, for scripts, workers and tests. Throws `HttpClientConfigurationError`. */
+export function createHttpClient(options: StandaloneHttpClientOptions = {}): StandaloneHttpClient {
+  const given: unknown = isRecord(options) ? options.name : undefined;
+  const name = withDefault(nameRule, DEFAULT_CLIENT).read(given, new OptionPath(undefined, 'name'));
+  const at = new OptionPath(name);
+  const { shutdownTimeout, ...own } = readKeys(options, clientKeysAnd('name', 'shutdownTimeout'), at);
+  delete own.name;
+  const timeout = shutdownTimeoutRule.read(shutdownTimeout, at.child('shutdownTimeout'));
+  const host: ClientHost = { createLogger: (context) => new Logger(context) };
+  const runtime = new ClientRuntime(name, resolveSettings(name, [{ options: own }]), host, withoutInjector());
+  const client = new HttpClient({ name, runtime, whenReady: () => Promise.resolve(runtime) });
+  return Object.assign(client, { close: () => runtime.close(timeout), stats: () => runtime.stats() });
+}
+
+/** Makes each class once, as an injector would. */
+function withoutInjector(): Instantiate {
+  const instances = new Map<unknown, object>();
+  return (type, at) => {
+    if (needsInjection(type))
+      throw at.error(`is the class ${type.name}, which has dependencies, and there is no injector. Give an instance.`);
+    const instance = instances.get(type) ?? new (type as unknown as new () => object)();
+    instances.set(type, instance);
+    return instance;
+  };
+}

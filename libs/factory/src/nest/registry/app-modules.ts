@@ -1,0 +1,80 @@
+import type { InjectionToken } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { HttpClient } from '../../client/http-client.js';
+import { clientError } from './client-name.js';
+import { CONTRIBUTION, type Contribution, type Registration } from './contribution.js';
+
+type NestModule = ModulesContainer extends Map<string, infer M> ? M : never;
+export type NestProvider = NestModule['providers'] extends Map<unknown, infer P> ? P : never;
+
+/** Set on the classes of this package's private modules. */
+export const PRIVATE_MODULE = Symbol.for('nestjs-http-client-factory.privateModule');
+
+export interface FoundContribution {
+  readonly contribution: Contribution;
+  /** The private module that shows it. */
+  readonly host: NestModule;
+  /** The user's module that imports it. */
+  readonly owner: NestModule;
+}
+
+/** Every contribution in the app, in the order of its imports. They are values, so they are there before any provider. */
+export function findContributions(modules: ModulesContainer): FoundContribution[] {
+  const importers = new Map<NestModule, NestModule>();
+  const hosts: NestModule[] = [];
+  for (const module of modules.values()) {
+    if (module.providers.has(CONTRIBUTION)) hosts.push(module);
+    if (isPrivate(module)) continue;
+    for (const imported of module.imports) if (!importers.has(imported)) importers.set(imported, module);
+  }
+  const importerOf = (module: NestModule): NestModule => importers.get(module) ?? module;
+  return hosts.map((host) => ({
+    contribution: host.providers.get(CONTRIBUTION)?.instance as Contribution,
+    host,
+    owner: importerOf(importerOf(host)),
+  }));
+}
+
+/** A provider of the user's own under this token, in any module. */
+export function findProvider(modules: ModulesContainer, token: InjectionToken): NestProvider | undefined {
+  for (const module of modules.values()) {
+    const provider = module.providers.get(token);
+    if (provider !== undefined) return provider;
+  }
+  return undefined;
+}
+
+/** Whether Nest has made the provider. Until then, a class's `instance` is an empty shell. */
+export function isMade(provider: NestProvider): boolean {
+  return provider.initTime !== undefined || typeof provider.metatype !== 'function';
+}
+
+/** A second provider of a typed client's class would get another `HttpClient`, or none. */
+export function refuseListedType(modules: ModulesContainer, { name, type, provide }: Registration): void {
+  if (type === undefined) return;
+  for (const module of modules.values()) {
+    if (isPrivate(module)) continue;
+    if (![type, provide ?? type].some((token) => module.providers.get(token)?.metatype === type)) continue;
+    throw clientError(
+      name ?? type.name,
+      `has the typed client ${type.name}, which is also listed in the "providers" of ${module.name}. Remove it there: ` +
+        'register() provides it. To share it, put HttpClientFactoryModule in "exports".',
+    );
+  }
+}
+
+/** Nest would silently inject the first of the two. */
+export function refuseSecondPlainClient(found: readonly FoundContribution[], one: FoundContribution): void {
+  const isPlain = ({ contribution }: FoundContribution): boolean =>
+    contribution.kind === 'register' && contribution.name === undefined && contribution.provide === undefined;
+  if (!isPlain(one) || !found.some((other) => other !== one && other.owner === one.owner && isPlain(other))) return;
+  throw clientError(
+    one.owner.name,
+    `is one of two clients with no name in that module, and only one can be injected as ${HttpClient.name}. ` +
+      'Give them a "name" or a "type".',
+  );
+}
+
+function isPrivate(module: NestModule): boolean {
+  return PRIVATE_MODULE in module.metatype;
+}

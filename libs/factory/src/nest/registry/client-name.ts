@@ -1,0 +1,40 @@
+import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import type { Rule } from '../../support/option-rule.js';
+import { printable } from '../../support/redaction.js';
+import { nearestSpelling } from '../../support/spelling.js';
+import { check, text } from '../../support/value-rules.js';
+import type { HttpClientReference } from '../module-options.js';
+
+export const DEFAULT_CLIENT = 'default';
+export const EVERY_CLIENT = '*';
+
+/** What names are compared by. */
+export function clientKey(name: string): string {
+  return name.trim().toLowerCase();
+}
+
+export const nameRule: Rule<string> = {
+  read(value, at): string {
+    const name = text.read(value, at).trim();
+    if (name === EVERY_CLIENT) throw at.error("cannot be '*'. To reach every client, use configure('*').");
+    if (printable(name) !== name) throw at.error('must be one line of at most 200 characters.');
+    return name;
+  },
+};
+
+/** A mistake that concerns a client as a whole. `problem` continues a sentence whose subject is the client. */
+export function clientError(name: string, problem: string): HttpClientConfigurationError {
+  return new HttpClientConfigurationError(`HTTP client "${printable(name)}" ${problem}`, { client: name });
+}
+
+/** `asker` is the call that named the client. */
+export function unknownClient(name: string, asker: string, known: readonly string[]): HttpClientConfigurationError {
+  const nearest = nearestSpelling(name, known);
+  const hint = nearest === undefined ? 'Add it with HttpClientFactoryModule.register().' : `Did you mean "${nearest}"?`;
+  return clientError(name, `is not registered, but ${asker} names it. ${hint} Known clients: ${known.join(', ')}.`);
+}
+
+export const referenceRule = check<HttpClientReference>(
+  "a client's name or the class of a typed client",
+  (value) => typeof value === 'function' || (typeof value === 'string' && value.trim() !== ''),
+);

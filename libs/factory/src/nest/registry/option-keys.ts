@@ -1,0 +1,32 @@
+import { clientRule } from '../../client/client-settings.js';
+import { OptionPath } from '../../support/option-path.js';
+import { isRecord } from '../../support/option-rule.js';
+import { suggest } from '../../support/spelling.js';
+import type { RawOptions } from './contribution.js';
+
+let clientKeys: readonly string[] | undefined;
+
+/** The keys of a client's options, and `extra`. */
+export function clientKeysAnd(...extra: string[]): string[] {
+  clientKeys ??= Object.keys(clientRule.read({}, new OptionPath(undefined)));
+  return [...extra, ...clientKeys];
+}
+
+/** Checks that `value` is an object with no key but `known`. `hints` explains keys that belong somewhere else. */
+export function readKeys(
+  value: unknown,
+  known: readonly string[],
+  at: OptionPath,
+  hints: Readonly<Record<string, string>> = {},
+): RawOptions {
+  if (!isRecord(value)) throw at.expected('an object', value);
+  if (typeof value.then === 'function') throw at.error('must be an object, not a promise. Await it first.');
+  const stray = Object.keys(value).find((key) => !known.includes(key));
+  if (stray === undefined) return value;
+  const hint = Object.hasOwn(hints, stray) ? hints[stray] : undefined;
+  throw at.child(stray).error(hint ?? `is not an option. ${suggest(stray, known)}`);
+}
+
+export function sameHint(keys: readonly string[], hint: string): Record<string, string> {
+  return Object.fromEntries(keys.map((key) => [key, hint]));
+}

@@ -1,0 +1,24 @@
+import { readConfiguration } from '../../configuration/http-configuration.js';
+import { optional, type Read, type Rule, withDefault } from '../../support/option-rule.js';
+import { group } from '../../support/shape-rules.js';
+import { duration } from '../../support/value-rules.js';
+import { problemDetailsRule } from '../edge/problem-details-options.js';
+import type { HttpClientFactoryOptions } from '../module-options.js';
+import { clientKeysAnd, readKeys } from './option-keys.js';
+
+export const shutdownTimeoutRule = withDefault(duration({ zero: true }), 10_000);
+
+const fields = {
+  // Its values are checked with each client, whose other layers may complete them.
+  defaults: optional({ read: (value, at) => readKeys(value, clientKeysAnd(), at) }),
+  problemDetails: problemDetailsRule,
+  configuration: { read: (value: unknown) => readConfiguration(value) },
+  shutdownTimeout: shutdownTimeoutRule,
+} satisfies Record<keyof HttpClientFactoryOptions, Rule<unknown>>;
+
+export const ROOT_KEYS = Object.keys(fields);
+
+export const rootRule = group(fields);
+
+/** The options of `forRoot`, validated and complete. */
+export type RootSettings = Read<typeof rootRule>;

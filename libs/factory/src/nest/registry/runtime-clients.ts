@@ -1,0 +1,114 @@
+import { createHash } from 'node:crypto';
+import type { Type } from '@nestjs/common';
+import type { ModuleRef } from '@nestjs/core';
+import type { HandlerClass } from '../../client/handler-options.js';
+import type { HttpClient } from '../../client/http-client.js';
+import { OptionPath } from '../../support/option-path.js';
+import { optional } from '../../support/option-rule.js';
+import { flag } from '../../support/value-rules.js';
+import { needsInjection } from '../wiring/metadata.js';
+import { findProvider, isMade } from './app-modules.js';
+import { nameRule, referenceRule } from './client-name.js';
+import type { ClientRegistry } from './client-registry.js';
+import type { ClientSlot } from './client-slot.js';
+import { handlerClassesIn, withInstances } from './contribution.js';
+import { clientKeysAnd, readKeys } from './option-keys.js';
+import { refuseRequestScope, requestScopedHandler } from './request-scope.js';
+
+const MAX_CLIENTS = 1000;
+const ASKER = 'the "extends" of getOrCreate()';
+
+/** The clients that are known only at run time, least recently used first. */
+export class RuntimeClients {
+  private readonly slots = new Map<string, ClientSlot>();
+  private readonly evicted = new WeakSet<ClientSlot>();
+  /** The handlers that are nobody's provider: one for each class, empty while Nest is making it. */
+  private readonly handlers = new WeakMap<HandlerClass<object>, { instance?: object; error?: unknown }>();
+
+  constructor(
+    private readonly registry: ClientRegistry,
+    private readonly moduleRef: ModuleRef,
+  ) {}
+
+  get all(): ClientSlot[] {
+    return [...this.slots.values()];
+  }
+
+  getOrCreate(key: string, options: unknown): HttpClient {
+    let slot = this.slots.get(key);
+    if (slot === undefined || slot.failure !== undefined)
+      slot = this.create(key, typeof options === 'function' ? (options as () => unknown)() : options);
+    this.slots.delete(key);
+    this.slots.set(key, slot);
+    for (const oldest of this.slots.size > MAX_CLIENTS ? this.slots.keys() : []) {
+      this.evict(oldest);
+      break;
+    }
+    return slot.client;
+  }
+
+  evict(key: string): boolean {
+    const slot = this.slots.get(key);
+    if (slot === undefined) return false;
+    this.evicted.add(slot);
+    slot.runtime?.retire();
+    return this.slots.delete(key);
+  }
+
+  private create(key: string, given: unknown): ClientSlot {
+    const { registry } = this;
+    // The key may be a tenant's address or token, so it is shown nowhere. A digest is the same in every process.
+    const digest = createHash('sha256').update(key).digest('hex').slice(0, 16);
+    const unnamed = new OptionPath(`runtime#${digest}`);
+    const keys = clientKeysAnd('extends', 'name', 'inheritDefaults');
+    const { extends: reference, name: ownName, inheritDefaults: inherits, ...options } = readKeys(given, keys, unnamed);
+    const extended = optional(referenceRule).read(reference, unnamed.child('extends'));
+    const base = extended === undefined ? undefined : registry.nameOf(extended, ASKER);
+    const name = optional(nameRule).read(ownName, unnamed.child('name')) ?? `${base ?? 'runtime'}#${digest}`;
+    const at = new OptionPath(name);
+    if (registry.isRegistered(name))
+      throw at.child('name').error('belongs to a registered client. Choose another, and name that one in "extends".');
+    const inheritDefaults = optional(flag).read(inherits, at.child('inheritDefaults'));
+
+    let slot: ClientSlot | undefined = undefined;
+    slot = registry.createSlot(name, () => {
+      const instances = new Map(handlerClassesIn(options).map((type) => [type, this.handler(type, at)]));
+      if ([...instances.values()].includes(undefined)) return { missing: [] };
+      const own = withInstances(options, (type) => instances.get(type) ?? {}, at);
+      const result = registry.build(name, base, ASKER, { options: own, inheritDefaults });
+      if ('runtime' in result && slot !== undefined && this.evicted.has(slot)) result.runtime.retire();
+      return result;
+    });
+    return slot;
+  }
+
+  /** The app's own provider of the class, or else one instance for all run-time clients. `undefined` until it is made. */
+  private handler(type: HandlerClass<object>, client: OptionPath): object | undefined {
+    const at = client.child('handlers');
+    const known = this.registry.knownHandler(type);
+    if (known !== undefined) return known;
+    refuseRequestScope(type, at);
+    const provider = findProvider(this.registry.modules, type);
+    if (provider !== undefined && !provider.isTransient) {
+      // Nest remembers this answer, so it must not be asked before the provider's dependencies are known.
+      if (this.registry.started && !provider.isDependencyTreeStatic()) throw requestScopedHandler(type.name, at);
+      return isMade(provider) ? (provider.instance as object) : undefined;
+    }
+    const made = this.handlers.get(type) ?? this.make(type as unknown as Type<object>);
+    if (made.error === undefined) return made.instance;
+    const problem = `has the handler ${type.name}, which could not be made. List it in the "providers" of a module.`;
+    throw at.error(problem, made.error);
+  }
+
+  private make(type: Type<object>): { instance?: object; error?: unknown } {
+    const made: { instance?: object; error?: unknown } = needsInjection(type) ? {} : { instance: new type() };
+    this.handlers.set(type, made);
+    if (made.instance === undefined) {
+      this.moduleRef.create(type).then(
+        (instance) => (made.instance = instance),
+        (error: unknown) => (made.error = error),
+      );
+    }
+    return made;
+  }
+}

@@ -1,0 +1,38 @@
+import { Logger } from '@nestjs/common';
+import { type ClientHost, ClientRuntime } from '../../client/client-runtime.js';
+import { type OptionLayer, resolveSettings } from '../../client/client-settings.js';
+
+/** Makes the runtimes of one app, and closes them at its shutdown. */
+export class RuntimeFactory {
+  private readonly host: ClientHost = { createLogger: (context) => new Logger(context) };
+  /** Weak, because an evicted client must be collected, yet be closed if it is still in use. */
+  private readonly made = new Set<WeakRef<ClientRuntime>>();
+  private readonly collected = new FinalizationRegistry<WeakRef<ClientRuntime>>((gone) => this.made.delete(gone));
+  private closed = false;
+
+  /** The layers hold instances in place of handler classes. */
+  create(name: string, layers: readonly OptionLayer[]): ClientRuntime {
+    const runtime = new ClientRuntime(name, resolveSettings(name, layers), this.host, (_type, at) => {
+      throw at.error('cannot be a class here. Give it to register() or configure().');
+    });
+    const reference = new WeakRef(runtime);
+    this.made.add(reference);
+    this.collected.register(runtime, reference);
+    if (this.closed) runtime.retire();
+    return runtime;
+  }
+
+  /** Starts the clock on the calls in flight, and leaves the pools to the calls that are yet to come. */
+  limitOpenCalls(timeout: number): void {
+    for (const runtime of this.alive()) void runtime.calls.drain(timeout);
+  }
+
+  async close(timeout: number): Promise<void> {
+    this.closed = true;
+    await Promise.all(this.alive().map((runtime) => runtime.close(timeout)));
+  }
+
+  private alive(): ClientRuntime[] {
+    return [...this.made].flatMap((reference) => reference.deref() ?? []);
+  }
+}

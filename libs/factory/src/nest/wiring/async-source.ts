@@ -1,0 +1,71 @@
+import type { FactoryProvider, InjectionToken, Type } from '@nestjs/common';
+import { clientRule } from '../../client/client-settings.js';
+import type { OptionPath } from '../../support/option-path.js';
+import { mergeWith, optional } from '../../support/option-rule.js';
+import { callback, check } from '../../support/value-rules.js';
+import { HANDLER_KEYS, handlerClassesIn, type RawOptions } from '../registry/contribution.js';
+
+type Inject = NonNullable<FactoryProvider['inject']>;
+
+/** How Nest gets the options of an async call. */
+export interface AsyncSource {
+  readonly inject: Inject;
+  /** The class of `useClass`, which the private module provides. */
+  readonly provider: Type | undefined;
+  load(injected: unknown[]): Promise<RawOptions>;
+}
+
+const SOURCES = ['useFactory', 'useClass', 'useExisting'] as const;
+
+export const ASYNC_KEYS = ['inject', ...SOURCES, ...HANDLER_KEYS];
+
+const injectRule = optional(check<Inject>('an array of tokens', Array.isArray));
+
+/** `method` is called on the instance of `useClass` or `useExisting`, with `name`. */
+export function readAsyncSource(
+  given: RawOptions,
+  at: OptionPath,
+  method: string,
+  name: string | undefined,
+  readResult: (result: unknown, beside: RawOptions) => RawOptions,
+): AsyncSource {
+  const { inject, useFactory, useClass, useExisting, ...beside } = given;
+  const [key, second] = SOURCES.filter((source) => given[source] !== undefined);
+  if (key === undefined) throw at.error('have no source. Give "useFactory", "useClass" or "useExisting".');
+  if (second !== undefined) throw at.child(second).error(`cannot be combined with "${key}". Keep one of the two.`);
+  if (key === 'useFactory') {
+    const factory = callback<(...injected: unknown[]) => unknown>().read(useFactory, at.child(key));
+    return {
+      inject: injectRule.read(inject, at.child('inject')) ?? [],
+      provider: undefined,
+      load: async (injected) => readResult(await factory(...injected), beside),
+    };
+  }
+  if (inject !== undefined)
+    throw at.child('inject').error(`is for "useFactory". Remove it: "${key}" injects by itself.`);
+  if (key === 'useClass' && typeof useClass !== 'function') throw at.child(key).expected('a class', useClass);
+  return {
+    inject: [(useClass ?? useExisting) as InjectionToken],
+    provider: useClass as Type | undefined,
+    async load([instance]): Promise<RawOptions> {
+      const create = (instance as Record<string, unknown> | undefined)?.[method];
+      if (typeof create !== 'function') throw at.child(key).error(`has no ${method}() method. Add one.`);
+      return readResult(await create.call(instance, name), beside);
+    },
+  };
+}
+
+/** Lays a factory's result over what stands beside the factory. */
+export function withBeside(beside: RawOptions, result: RawOptions, at: OptionPath): RawOptions {
+  for (const key of HANDLER_KEYS) {
+    const [type] = handlerClassesIn({ [key]: result[key] });
+    if (type === undefined) continue;
+    throw at
+      .child(key)
+      .error(
+        `has the class ${type.name} in the result of a factory, too late for Nest to make it. ` +
+          `Put "${key}" beside the factory, or inject the handler and give its instance.`,
+      );
+  }
+  return mergeWith(clientRule, beside, result) as RawOptions;
+}

@@ -1,0 +1,60 @@
+import {
+  Global,
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { InboundContext } from '../../handlers/inbound-context.js';
+import { installEdge } from '../edge/install-edge.js';
+import { HttpClientFactory } from '../http-client-factory.js';
+import { ClientRegistry, REGISTRY } from '../registry/client-registry.js';
+import { RuntimeClients } from '../registry/runtime-clients.js';
+
+/** What an app has once: the registry, the factory and their life cycle. Being global, it starts first and ends last. */
+@Global()
+@Module({
+  providers: [
+    {
+      provide: REGISTRY,
+      inject: [ModulesContainer],
+      useFactory: (modules: ModulesContainer) => ClientRegistry.of(modules),
+    },
+    {
+      provide: HttpClientFactory,
+      inject: [REGISTRY, ModuleRef],
+      useFactory: (registry: ClientRegistry, moduleRef: ModuleRef) =>
+        (registry.factory ??= new HttpClientFactory(registry, new RuntimeClients(registry, moduleRef))),
+    },
+  ],
+  exports: [REGISTRY, HttpClientFactory],
+})
+export class HttpClientCoreModule implements NestModule, OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
+  constructor(
+    @Inject(REGISTRY) private readonly registry: ClientRegistry,
+    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
+    @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
+  ) {}
+
+  configure(): void {
+    this.registry.edge ??= installEdge(this.config, this.adapterHost, this.registry.settings.problemDetails);
+  }
+
+  onModuleInit(): void {
+    this.registry.finishStartup();
+    if (this.registry.propagatesByDefault) InboundContext.enable();
+  }
+
+  /** The server closes next, and waits for inbound requests, which may be waiting for a call that hangs. */
+  onModuleDestroy(): void {
+    this.registry.runtimes.limitOpenCalls(this.registry.settings.shutdownTimeout);
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.registry.runtimes.close(this.registry.settings.shutdownTimeout);
+    this.registry.edge?.close();
+  }
+}

@@ -1,0 +1,156 @@
+import { type InjectionToken, Module, type ModuleMetadata, type Provider, type Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { HttpClient } from '../../client/http-client.js';
+import { getHttpClientToken } from '../client-token.js';
+import { PRIVATE_MODULE, refuseListedType } from '../registry/app-modules.js';
+import { clientKey, DEFAULT_CLIENT } from '../registry/client-name.js';
+import { type ClientRegistry, HANDLERS_REPORT, OPTIONS_REPORT, REGISTRY } from '../registry/client-registry.js';
+import { CONTRIBUTION, type Registration } from '../registry/contribution.js';
+import { HttpClientCoreModule } from './core.module.js';
+import type { Declaration } from './declarations.js';
+import { exportsToken, injectedTokens } from './metadata.js';
+
+/** The private modules behind one call, and those of them whose exports its importer gets. */
+export interface Wiring {
+  readonly imports: Type[];
+  readonly exports: Type[];
+}
+
+const OWN_CLIENT = Symbol('HttpClient');
+
+/** `configure` and `forRoot`: one module that reports the options and the handlers. */
+export function wireOptions(declaration: Declaration): Wiring {
+  return { imports: [optionsModule(declaration, [])], exports: [] };
+}
+
+/**
+ * Each client gets a module that exports it, so that a typed client finds its own `HttpClient` there. Its handlers and
+ * its options factory live in a second one, where they can inject any client of the same call, their own too.
+ */
+export function wireClients(declarations: readonly Declaration<Registration>[]): Wiring {
+  const clients = declarations.map((declaration) => ({
+    declaration,
+    module: moduleClass(declaration.contribution.label),
+    ...clientProviders(declaration.contribution),
+  }));
+  const exports = clients.map(({ module }) => module);
+  const imports = [...exports];
+  for (const { declaration, module, providers, tokens } of clients) {
+    const { contribution, source } = declaration;
+    const injected = contribution.type === undefined ? [] : injectedTokens(contribution.type);
+    const siblings = clients.filter(
+      (other) =>
+        other.module !== module && other.tokens.some((token) => token !== HttpClient && injected.includes(token)),
+    );
+    const injectsNothing = source === undefined && contribution.handlerClasses.length === 0;
+    if (!injectsNothing) imports.push(optionsModule(declaration, exports));
+    define(module, {
+      imports: [...declaration.imports, ...siblings.map((sibling) => sibling.module)],
+      providers: injectsNothing ? [...providers, ...reportProviders(declaration)] : providers,
+      exports: tokens,
+    });
+  }
+  return { imports, exports };
+}
+
+/** Fails the start-up, where every other mistake is reported too, and not the loading of the user's file. */
+export function wireMistake(error: unknown): Wiring {
+  const fail = (): never => {
+    throw error;
+  };
+  const module = define(moduleClass('mistake'), { providers: [{ provide: OPTIONS_REPORT, useFactory: fail }] });
+  return { imports: [module], exports: [] };
+}
+
+/** Each token passes the client on to the next, so that overriding one in a test reaches the typed client too. */
+function clientProviders(registration: Registration): { providers: Provider[]; tokens: InjectionToken[] } {
+  const { name, type, provide } = registration;
+  const first = name === undefined ? OWN_CLIENT : getHttpClientToken(name);
+  const providers: Provider[] = [
+    { provide: first, inject: [REGISTRY], useFactory: (registry: ClientRegistry) => registry.clientOf(registration) },
+  ];
+  const tokens: InjectionToken[] = name === undefined ? [] : [first];
+  let last: InjectionToken = first;
+  const passOn = (token: InjectionToken): InjectionToken => {
+    providers.push({ provide: token, inject: [last], useFactory: (client: unknown) => client });
+    return (last = token);
+  };
+  for (const known of new Set([type, provide]))
+    if (typeof known === 'function') tokens.push(passOn(getHttpClientToken(known as Type)));
+  if (type !== undefined) {
+    passOn(HttpClient);
+    providers.unshift(listingGuard(registration));
+    providers.push({ provide: provide ?? type, useClass: type });
+    tokens.push(provide ?? type);
+  } else if (provide !== undefined) tokens.push(passOn(provide));
+  else if (name === undefined || clientKey(name) === DEFAULT_CLIENT) tokens.push(passOn(HttpClient));
+  return { providers, tokens };
+}
+
+/**
+ * The registry refuses a typed client that is also in "providers", but by then Nest has failed to find an `HttpClient`
+ * for it, and says only that. A factory that injects nothing runs sooner, and Nest calls it on its own wrapper.
+ */
+function listingGuard(registration: Registration): Provider {
+  return {
+    provide: Symbol('listing guard'),
+    useFactory(this: { host?: { container?: { getModules?(): ModulesContainer } } } | undefined): boolean {
+      const modules = this?.host?.container?.getModules?.();
+      if (modules !== undefined) refuseListedType(modules, registration);
+      return true;
+    },
+  };
+}
+
+function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {
+  return define(moduleClass(declaration.contribution.label), {
+    imports: [...declaration.imports, ...clients],
+    providers: reportProviders(declaration),
+  });
+}
+
+/** The options and the handlers report apart, so that a client which leaves the handlers out need not wait for them. */
+function reportProviders({ contribution, imports, source }: Declaration): Provider[] {
+  const { handlerClasses } = contribution;
+  const providers: Provider[] = [
+    { provide: CONTRIBUTION, useValue: contribution },
+    // A class that an import exports may inject what only its own module can see.
+    ...(handlerClasses.filter((type) => !exportsToken(imports, type)) as unknown as Type[]),
+    {
+      provide: HANDLERS_REPORT,
+      inject: [REGISTRY, ...handlerClasses],
+      useFactory(registry: ClientRegistry, ...instances: object[]): boolean {
+        registry.reportHandlers(contribution, new Map(handlerClasses.map((type, at) => [type, instances[at] ?? {}])));
+        return true;
+      },
+    },
+  ];
+  if (source === undefined) return providers;
+  if (source.provider !== undefined) providers.push(source.provider);
+  providers.push({
+    provide: OPTIONS_REPORT,
+    inject: [REGISTRY, ...source.inject],
+    async useFactory(registry: ClientRegistry, ...injected: unknown[]): Promise<boolean> {
+      registry.reportOptions(contribution, await source.load(injected));
+      return true;
+    },
+  });
+  return providers;
+}
+
+/**
+ * A class of its own for each module. Nest 10 tells dynamic modules apart by a hash of their text, which would merge
+ * look-alikes. The name shows in Nest's messages about missing dependencies.
+ */
+function moduleClass(label: string): Type {
+  // eslint-disable-next-line @typescript-eslint/no-extraneous-class
+  return Object.defineProperties(class {}, {
+    name: { value: `HttpClientFactoryModule.${label}` },
+    [PRIVATE_MODULE]: { value: true },
+  });
+}
+
+function define(module: Type, metadata: ModuleMetadata): Type {
+  Module({ ...metadata, imports: [HttpClientCoreModule, ...(metadata.imports ?? [])] })(module);
+  return module;
+}
