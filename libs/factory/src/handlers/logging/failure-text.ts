@@ -1,0 +1,26 @@
+import { FileSystemException } from '../../errors/file-system-exception.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { printable } from '../../support/redaction.js';
+
+/** A failure in a word: the upstream's status, the exception's code, or the name of any other error. */
+export function outcomeOf(error: unknown): string {
+  if (error instanceof HttpRequestException)
+    return error.code === 'StatusNotSuccess' && error.status !== undefined ? String(error.status) : error.code;
+  if (error instanceof FileSystemException) return error.code;
+  const name = (error as { name?: unknown } | null | undefined)?.name;
+  return typeof name === 'string' ? printable(name, 64) : 'an error';
+}
+
+/** What the exception's message adds to its code. The message of any other error may hold anything, and is left out. */
+export function reasonOf(error: unknown): string | undefined {
+  if (!(error instanceof HttpRequestException) || error.code === 'StatusNotSuccess') return undefined;
+  const lead = `HTTP client "${error.client}": ${error.method} ${error.url}: `;
+  return error.message.startsWith(lead) ? printable(error.message.slice(lead.length), 500) : undefined;
+}
+
+/** A 4xx, a cancellation and a handler's own error are often expected, and should wake nobody. */
+export function levelOf(error: unknown): 'warn' | 'error' {
+  if (!(error instanceof HttpRequestException)) return error instanceof FileSystemException ? 'error' : 'warn';
+  const refused = error.code === 'StatusNotSuccess' && (error.status ?? 0) < 500;
+  return refused || error.code === 'Canceled' ? 'warn' : 'error';
+}

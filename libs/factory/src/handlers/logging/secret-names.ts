@@ -1,0 +1,26 @@
+// Found anywhere in a name, since `dbpassword` and `X-Amz-Security-Token` are as secret as `password`.
+const SECRET_PART =
+  /pass(?:word|wd|phrase|code)|secret|token|credential|authoriz|authentic|cookie|session|signature|assertion|verifier|bearer|(?:api|access|private|subscription)key|cardnumber|creditcard/;
+// Too short for that: `author`, `shipping` and `keyword` are no secrets.
+const SECRET_WORD = /^(?:auth|key|pass|pwd|pin|otp|jwt|sig|sid|cvv|cvc|ssn|iban)s?$/;
+
+/** Tells the names of headers, parameters and fields whose values must not show. Case and punctuation do not count. */
+export class SecretNames {
+  private readonly listed: ReadonlySet<string>;
+
+  constructor(listed: readonly string[]) {
+    this.listed = new Set(listed.map(squeeze));
+  }
+
+  has(name: string): boolean {
+    const squeezed = squeeze(name);
+    if (this.listed.has(squeezed) || SECRET_PART.test(squeezed)) return true;
+    // The last step of `user[email]` or `user.email` is a name in its own right.
+    if (name.split(/[[\].:]/).some((step) => this.listed.has(squeeze(step)))) return true;
+    return name.split(/[^a-zA-Z]+|(?<=[a-z])(?=[A-Z])/).some((word) => SECRET_WORD.test(word.toLowerCase()));
+  }
+}
+
+function squeeze(name: string): string {
+  return name.toLowerCase().replace(/[\s_.-]/g, '');
+}

@@ -1,0 +1,65 @@
+import { HttpRejectedException } from '../../errors/failure-exceptions.js';
+import type { HttpRequestException } from '../../errors/http-request-exception.js';
+import { HttpResponseException } from '../../errors/http-response-exception.js';
+import type { ProblemDetails } from '../../errors/problem-details.js';
+import { isRecord } from '../../support/option-rule.js';
+import { isDisconnect } from './disconnect.js';
+import { CLIENT_CLOSED_REQUEST, standardProblem, toUriReference } from './standard-problem.js';
+
+const HTTP_DATE = /^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/;
+
+/** The problem for a failed call. Unless its status is forwarded, it holds nothing that the upstream sent. */
+export function callProblem(
+  error: HttpRequestException,
+  forward: readonly number[] | undefined,
+  callerHasGone: boolean,
+): ProblemDetails & { status: number } {
+  const { code } = error;
+  if (error instanceof HttpResponseException && forward?.includes(error.status) === true)
+    return { ...standardProblem(error.status), ...forwardedMembers(error), code };
+  return { ...standardProblem(statusFor(error, callerHasGone)), code };
+}
+
+/** The `Retry-After` that goes with a failed call, if it names a time. */
+export function retryAfterOf(error: unknown): string | undefined {
+  if (error instanceof HttpRejectedException) {
+    if (error.code === 'DestinationNotAllowed') return undefined;
+    const wait = error.retryAfter ?? 0;
+    return String(Number.isFinite(wait) ? Math.max(1, Math.ceil(wait / 1000)) : 1);
+  }
+  const value = error instanceof HttpResponseException ? error.headers.getAll('retry-after')[0]?.trim() : undefined;
+  return value !== undefined && (/^\d{1,10}$/.test(value) || HTTP_DATE.test(value)) ? value : undefined;
+}
+
+function statusFor({ code, status, cause }: HttpRequestException, callerHasGone: boolean): number {
+  switch (code) {
+    case 'InvalidRequest':
+      return 500;
+    case 'Canceled':
+      return callerHasGone || isDisconnect(cause) ? CLIENT_CLOSED_REQUEST : 500;
+    case 'Timeout':
+      return 504;
+    case 'CircuitOpen':
+    case 'RateLimited':
+    case 'QueueFull':
+      return 503;
+    case 'StatusNotSuccess':
+      if (status === 429 || status === 503) return 503;
+      return status === 408 || status === 504 ? 504 : 502;
+    default:
+      return 502;
+  }
+}
+
+function forwardedMembers({ problem, data }: HttpResponseException): Partial<ProblemDetails> {
+  if (problem === undefined) return {};
+  const { title, detail, errors } = problem;
+  // As it was sent: `problem.type` is resolved against the upstream's URL, and so would name its host.
+  const type = problem.type !== 'about:blank' && isRecord(data) ? data.type : undefined;
+  return {
+    ...(typeof type === 'string' && type !== '' && { type: toUriReference(type) }),
+    ...(title !== undefined && { title }),
+    ...(detail !== undefined && { detail }),
+    ...(errors !== undefined && { errors }),
+  };
+}

@@ -1,0 +1,26 @@
+import type { ArgumentsHost } from '@nestjs/common';
+import type { ProblemDetails } from '../../errors/problem-details.js';
+import { optional, type Rule, withDefault } from '../../support/option-rule.js';
+import { group, switchable } from '../../support/shape-rules.js';
+import { callback, flag } from '../../support/value-rules.js';
+
+/** How the filter that the module installs answers. */
+export interface ProblemDetailsOptions {
+  /** Answers for the app's other exceptions too, validation errors included. Default: false. */
+  all?: boolean | undefined;
+  /** Has the last word: gives the problem to answer with, or `undefined` to keep the one that it is given. */
+  map?: ((problem: ProblemDetails, error: unknown, host: ArgumentsHost) => ProblemDetails | undefined) | undefined;
+}
+
+export interface ProblemDetailsSettings {
+  readonly all: boolean;
+  readonly map: ProblemDetailsOptions['map'];
+}
+
+export const problemDetailsRule: Rule<ProblemDetailsSettings | undefined> = switchable(
+  group({
+    all: withDefault(flag, false),
+    map: optional(callback<NonNullable<ProblemDetailsOptions['map']>>()),
+  }),
+  true,
+);

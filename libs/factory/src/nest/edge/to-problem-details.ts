@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto';
+import { HttpException } from '@nestjs/common';
+import { annotationsOf } from '../../errors/annotations.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { ProblemDetails } from '../../errors/problem-details.js';
+import { InboundContext } from '../../handlers/inbound-context.js';
+import { isRecord } from '../../support/option-rule.js';
+import { appProblem } from './app-problem.js';
+import { callProblem } from './call-problem.js';
+import { isErrorStatus, standardProblem, titleOf } from './standard-problem.js';
+
+/** A problem that is ready to send: its `status` is the one to answer with. */
+export type AnswerProblem = ProblemDetails & { status: number };
+
+/** What a problem says of the request that it answers. */
+export interface ProblemOccurrence {
+  /** Usually the request's path. Default: none. */
+  instance?: string | undefined;
+  /** Default: that of the `InboundContext`, or else the id that the failure was logged under, or else a new one. */
+  traceId?: string | undefined;
+}
+
+/**
+ * The problem that the filter would answer with, the client's `problems` option applied, for a filter of your own.
+ * It takes any error: an `HttpException` keeps its status and messages, and an unknown error is a bare 500.
+ */
+export function toProblemDetails(error: unknown, occurrence: ProblemOccurrence = {}): AnswerProblem {
+  const traceId = occurrence.traceId ?? knownTraceId(error) ?? randomUUID();
+  return mapByClient(unmappedProblem(error, { ...occurrence, traceId }, false), error);
+}
+
+/** An `HttpException` whose status and response are those of `toProblemDetails(error)`. One that is given is given back. */
+export function toHttpException(error: unknown): HttpException {
+  if (error instanceof HttpException) return error;
+  const problem = toProblemDetails(error);
+  const exception = new HttpException(problem, problem.status, { cause: error });
+  // GraphQL shows the message, which Nest would make from the name of the class.
+  exception.message = problem.detail ?? problem.title ?? titleOf(problem.status);
+  return exception;
+}
+
+/** The trace id under which a client has logged this failure, if one has. */
+export function loggedAs(error: unknown): string | undefined {
+  return error instanceof HttpRequestException ? annotationsOf(error).loggedAs : undefined;
+}
+
+/** The context comes first: requests that share one call, as through a cache, must not be given each other's ids. */
+export function knownTraceId(error: unknown): string | undefined {
+  return InboundContext.current()?.traceId ?? loggedAs(error);
+}
+
+export function unmappedProblem(
+  error: unknown,
+  { instance, traceId }: ProblemOccurrence,
+  callerHasGone: boolean,
+): AnswerProblem {
+  const problem =
+    error instanceof HttpRequestException
+      ? callProblem(error, annotationsOf(error).problems?.forward, callerHasGone)
+      : (appProblem(error) ?? standardProblem(500));
+  if (instance !== undefined) problem.instance ??= instance;
+  problem.traceId ??= traceId;
+  return problem;
+}
+
+export function mapByClient(problem: AnswerProblem, error: unknown): AnswerProblem {
+  if (!(error instanceof HttpRequestException)) return problem;
+  const map = annotationsOf(error).problems?.map;
+  return map === undefined ? problem : applyMap(problem, (copy) => map(copy, error));
+}
+
+/** Runs a user's `map` on a copy, and makes sure that what comes back can be sent. */
+export function applyMap(problem: AnswerProblem, map: (copy: ProblemDetails) => unknown): AnswerProblem {
+  const copy = { ...problem };
+  const mapped = map(copy) ?? copy;
+  if (!isRecord(mapped) || typeof mapped.then === 'function') {
+    // An async function that rejects would otherwise end the process.
+    Promise.resolve(mapped).catch(() => undefined);
+    throw new TypeError('"map" must give a problem or undefined, and cannot be async');
+  }
+  const status = mapped.status ?? problem.status;
+  if (status !== problem.status && !isErrorStatus(status))
+    throw new TypeError('"map" must give a problem whose status is from 400 to 599');
+  const type = typeof mapped.type === 'string' ? mapped.type : 'about:blank';
+  const result = { ...mapped, type, status: status as number };
+  const keptOldPhrase = type === 'about:blank' && mapped.title === titleOf(problem.status);
+  return keptOldPhrase ? { ...result, title: titleOf(result.status) } : result;
+}
