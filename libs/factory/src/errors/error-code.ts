@@ -1,0 +1,12 @@
+/** The `code` of a Node or undici error. Under jest, `instanceof Error` is false for these, so nothing asks it. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** The message of anything that was thrown. */
+export function messageOf(error: unknown): string {
+  const message = (error as { message?: unknown } | null | undefined)?.message;
+  if (typeof message === 'string') return message;
+  return typeof error === 'string' ? error : 'an error with no message';
+}

@@ -1,0 +1,61 @@
+import { brand } from './brand.js';
+import type { HttpRequestError } from './http-request-error.js';
+
+/** What every exception of a failed call can be made from. */
+export interface HttpFailureInit {
+  message?: string;
+  status?: number | undefined;
+  client?: string;
+  method?: string;
+  url?: string;
+  /** Default: 1 if the request was sent, else 0. */
+  attempts?: number;
+  /** Default: true if there is a `status`. */
+  requestSent?: boolean;
+  cause?: unknown;
+}
+
+/** A failed call. It is safe to log or serialize: it shows no credentials and no body. */
+export class HttpRequestException extends Error {
+  /** Why the call failed. */
+  readonly code: HttpRequestError;
+  /** The upstream's status, if there was a response. */
+  // Not `statusCode`: Nest's base filter answers with that, which would make an upstream 401 the app's own.
+  readonly status: number | undefined;
+  /** The client's name. */
+  readonly client: string;
+  readonly method: string;
+  /** The URL that was called, with query values and user info masked. */
+  readonly url: string;
+  /** How often the request was tried: retries, redirects and replays all count. */
+  readonly attempts: number;
+  /** False only if no attempt can have reached the server. */
+  readonly requestSent: boolean;
+  /** For `ConfigurationLimitExceeded`, the name of the limit. */
+  declare readonly limit?: string;
+
+  constructor(init: HttpFailureInit & { code: HttpRequestError; limit?: string }) {
+    super(init.message ?? `The HTTP call failed: ${init.code}`, init.cause === undefined ? {} : { cause: init.cause });
+    this.code = init.code;
+    this.status = init.status;
+    this.client = init.client ?? '';
+    this.method = init.method ?? '';
+    this.url = init.url ?? '';
+    this.requestSent = init.requestSent ?? init.status !== undefined;
+    this.attempts = init.attempts ?? (this.requestSent ? 1 : 0);
+    if (init.limit !== undefined) this.limit = init.limit;
+  }
+
+  /** The name, the message, the listed properties and a summary of the cause. */
+  toJSON(): Record<string, unknown> {
+    const listed: Record<string, unknown> = Object.fromEntries(Object.entries(this));
+    return { name: this.name, message: this.message, ...listed, cause: summarize(this.cause) };
+  }
+}
+brand(HttpRequestException, 'HttpRequestException');
+
+function summarize(cause: unknown): unknown {
+  if (typeof cause !== 'object' || cause === null) return typeof cause === 'string' ? cause : undefined;
+  const { name, code, message } = cause as Record<string, unknown>;
+  return { name, code, message };
+}

@@ -1,0 +1,36 @@
+import { TextDecoder } from 'node:util';
+import { parseMediaType } from './media-type.js';
+
+const PLAINLY_UTF8 = /^[\w+./-]*(?:; ?charset=utf-8)?$/i;
+// What windows-1252 puts at 0x80 to 0x9F. Some Node releases decode that range as ISO-8859-1 control characters.
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** The encoding of a body that starts with these bytes: from a BOM, then `Content-Type`, then UTF-8. */
+export function encodingOf(start: Uint8Array, contentType: string | undefined): string {
+  if (start[0] === 0xef && start[1] === 0xbb && start[2] === 0xbf) return 'utf-8';
+  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
+  if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
+  if (contentType === undefined || PLAINLY_UTF8.test(contentType)) return 'utf-8';
+  try {
+    return new TextDecoder(parseMediaType(contentType)?.charset).encoding;
+  } catch {
+    return 'utf-8';
+  }
+}
+
+/** A whole body as text, without its BOM. */
+export function decodeText(bytes: Buffer, contentType: string | undefined): string {
+  const encoding = encodingOf(bytes, contentType);
+  if (encoding !== 'utf-8') return chunkDecoder(encoding)(bytes, true);
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.toString('utf8', 3) : bytes.toString();
+}
+
+/** Decodes a body piece by piece, dropping its BOM. A character may span pieces. */
+export function chunkDecoder(encoding: string): (chunk: Buffer, last: boolean) => string {
+  if (encoding === 'windows-1252') {
+    return (chunk) =>
+      chunk.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+  }
+  const decoder = new TextDecoder(encoding);
+  return (chunk, last) => decoder.decode(chunk, { stream: !last });
+}

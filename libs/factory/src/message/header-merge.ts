@@ -1,0 +1,54 @@
+import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
+import { printable } from '../support/redaction.js';
+import { entriesOf } from '../support/shape-rules.js';
+import { InvalidInput } from './invalid-input.js';
+
+export const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
+const NOT_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
+const OWNED_BY_TRANSPORT = new Set(['transfer-encoding', 'keep-alive', 'upgrade', 'expect', '__proto__']);
+
+/** Request headers with `changes` laid over them by name. Throws `InvalidInput` for one that cannot be sent. */
+export function mergeHeaders(headers: HttpHeaders, changes: HttpHeadersInit): HttpHeaders {
+  if (typeof changes !== 'object' || (changes as unknown) === null)
+    throw new InvalidInput('"headers" must be an object');
+  const values = { ...headers.values };
+  for (const [written, value] of entriesOf(changes)) {
+    if (value === undefined) continue;
+    const name = written.toLowerCase();
+    if (value === null) Reflect.deleteProperty(values, name);
+    else
+      values[checkName(name)] = Array.isArray(value)
+        ? value.map((item) => checkValue(name, item))
+        : checkValue(name, value);
+  }
+  return HttpHeaders.of(values);
+}
+
+/** The headers that `keep` accepts by their lower-case name. */
+export function filterHeaders(headers: HttpHeaders, keep: (name: string) => boolean): HttpHeaders {
+  return HttpHeaders.of(Object.fromEntries(Object.entries(headers.values).filter(([name]) => keep(name))));
+}
+
+/** Whether text can be sent as a header's value. */
+export function isHeaderValue(value: string): boolean {
+  return !NOT_IN_VALUE.test(value);
+}
+
+function checkName(name: string): string {
+  // Only the valid start is quoted: the rest may be a value that was put in the name.
+  if (!TOKEN.test(name))
+    throw new InvalidInput(`a header name that starts "${/^[\w-]{0,32}/.exec(name)?.[0] ?? ''}" is not a valid name`);
+  if (OWNED_BY_TRANSPORT.has(name)) throw new InvalidInput(`the header "${name}" cannot be set; leave it out`);
+  return name;
+}
+
+function checkValue(name: string, value: unknown): string {
+  if (typeof value === 'number' || typeof value === 'boolean' || typeof value === 'bigint') return String(value);
+  if (typeof value !== 'string') throw new InvalidInput(`the header "${printable(name)}" must be a string or a number`);
+  if (!isHeaderValue(value)) {
+    throw new InvalidInput(
+      `the header "${printable(name)}" holds a line break or another character that a header cannot carry`,
+    );
+  }
+  return value;
+}

@@ -1,0 +1,190 @@
+import { STATUS_CODES } from 'node:http';
+import { Readable } from 'node:stream';
+import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import { maskUrl } from '../support/redaction.js';
+import { decodeText } from './charset.js';
+import { type EventStreamOptions, readEvents, type ServerSentEvent } from './event-stream.js';
+import type { HttpRequest } from './http-request.js';
+import { type JsonLinesOptions, readJsonLines } from './json-lines.js';
+import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './payload.js';
+import { failsSchema, notJson, responseFailure, statusFailure, tooLarge } from './response-errors.js';
+import type { StandardSchema } from './standard-schema.js';
+
+export const DEFAULT_MAX_RESPONSE_SIZE = 32 * 1024 * 1024;
+export const EMPTY_BODY: Buffer = Buffer.alloc(0);
+
+/** What a handler makes a response from. */
+export interface HttpResponseInit {
+  /** Default: 200. */
+  status?: number;
+  statusText?: string;
+  headers?: HttpHeadersInit;
+  /** Text, bytes, a stream, or any other value, which becomes JSON. */
+  body?: unknown;
+  /** Default: the request's. */
+  url?: string;
+}
+
+/** A response. Unless it came from `stream()`, its body is already read and it holds no connection. */
+export class HttpResponse {
+  readonly status: number;
+  readonly statusText: string;
+  readonly headers: HttpHeaders;
+  /** @internal The request that this answers. */
+  request: HttpRequest | undefined = undefined;
+  /** @internal The body, once it is all in memory. */
+  buffer: Buffer | undefined = undefined;
+  /** @internal The body of a streamed response. */
+  stream: Readable | undefined = undefined;
+  /** @internal Whether anyone has asked for `stream`. */
+  claimed = false;
+  /** @internal Whether a content coding was undone, so that the body's offsets are not the server's. */
+  decoded = false;
+  /** @internal For a streamed response from the transport: resolves when it holds no connection any more. */
+  received: Promise<void> | undefined = undefined;
+  private readonly givenUrl: string | undefined;
+  private buffering: Promise<Buffer> | undefined = undefined;
+
+  constructor(init: HttpResponseInit = {}) {
+    const { status = 200, headers, body } = init;
+    if (!Number.isInteger(status) || status < 100 || status > 999)
+      throw new RangeError('A response status is a whole number from 100 to 999');
+    this.status = status;
+    this.statusText = init.statusText ?? STATUS_CODES[status] ?? '';
+    this.headers = headers instanceof HttpHeaders ? headers : new HttpHeaders(headers);
+    this.givenUrl = init.url;
+    if (Buffer.isBuffer(body)) this.buffer = body;
+    else if (body instanceof Readable) this.stream = body;
+    else {
+      const payload = encodeBody(body, { serializer: JSON, contentType: undefined, json: false });
+      const content = payload?.content ?? EMPTY_BODY;
+      if (Buffer.isBuffer(content)) this.buffer = content;
+      else this.stream = Readable.from(bytesOf(content), { objectMode: false });
+      if (payload !== undefined && !this.headers.has('content-type')) {
+        this.headers = HttpHeaders.of({ ...this.headers.values, 'content-type': payload.contentType });
+      }
+    }
+  }
+
+  /** Whether the status is from 200 to 299. */
+  get ok(): boolean {
+    return this.status >= 200 && this.status <= 299;
+  }
+
+  /** The URL that answered, after any redirects. */
+  get url(): string {
+    return this.givenUrl ?? this.request?.logicalUrl ?? this.request?.url ?? '';
+  }
+
+  /** The body as a stream. That of a streamed response can be read once, and destroying it closes the connection. */
+  get body(): Readable {
+    this.claimed = true;
+    if (this.buffering === undefined && this.stream !== undefined) return this.stream;
+    const open = async (): Promise<{ length: undefined; chunks: Buffer[] }> => ({
+      length: undefined,
+      chunks: [await this.bytes()],
+    });
+    return Readable.from(bytesOf({ replayable: true, open }), { objectMode: false });
+  }
+
+  /** @internal */
+  get serializer(): HttpSerializer {
+    return this.request?.call.settings.serializer ?? JSON;
+  }
+
+  /** Throws `HttpResponseException` unless the status is from 200 to 299. */
+  ensureSuccess(): this {
+    if (this.ok) return this;
+    this.discard();
+    throw statusFailure(this);
+  }
+
+  /** The body's bytes. On a streamed response this reads to the end, up to `maxResponseSize`. */
+  async bytes(): Promise<Buffer> {
+    return this.buffer ?? (this.buffering ??= this.readStream());
+  }
+
+  /** The body as text. The charset comes from a BOM, then `Content-Type`, then UTF-8. */
+  async text(): Promise<string> {
+    return this.toText(await this.bytes());
+  }
+
+  /** The body parsed as JSON, whatever its media type, and checked by `schema` if one is given. `undefined` if it is empty. */
+  async json<T = unknown>(schema?: StandardSchema<unknown, T>): Promise<T> {
+    const value = this.toJson(await this.bytes());
+    return schema === undefined ? (value as T) : this.validate(schema, value);
+  }
+
+  /** The body as server-sent events. Leaving the loop early closes the connection. */
+  events(options?: EventStreamOptions): AsyncIterableIterator<ServerSentEvent> {
+    return readEvents(this, options);
+  }
+
+  /** The body as JSON Lines, one value a line. Leaving the loop early closes the connection. */
+  jsonLines<T = unknown>(options?: JsonLinesOptions<T>): AsyncIterableIterator<T> {
+    return readJsonLines(this, options);
+  }
+
+  /** Gives up the rest of a streamed body and frees its connection. It does nothing to a body that is already read. */
+  discard(): void {
+    this.stream?.destroy();
+  }
+
+  /** A summary that is safe to log: no header values, query values or body. */
+  toJSON(): Record<string, unknown> {
+    return { status: this.status, url: maskUrl(this.url), headers: Object.keys(this.headers.values) };
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): unknown {
+    return this.toJSON();
+  }
+
+  /** @internal */
+  toText(bytes: Buffer): string {
+    return decodeText(bytes, this.headers.get('content-type'));
+  }
+
+  /** @internal */
+  toJson(bytes: Buffer): unknown {
+    const text = this.toText(bytes);
+    if (text === '') return undefined;
+    try {
+      return this.serializer.parse(text);
+    } catch (error) {
+      if (/^[\t\n\r ]*$/.test(text)) return undefined;
+      throw notJson(this, 'the body', error);
+    }
+  }
+
+  /** @internal `what` is the subject of the message if the value fails. */
+  async validate<T>(schema: StandardSchema<unknown, T>, value: unknown, what = 'the body'): Promise<T> {
+    const result = await schema['~standard'].validate(value);
+    if (result.issues !== undefined) throw failsSchema(this, what, result.issues);
+    return result.value;
+  }
+
+  private async readStream(): Promise<Buffer> {
+    const { stream } = this;
+    this.claimed = true;
+    if (stream === undefined || stream.readableDidRead || (stream.destroyed && stream.errored === null)) {
+      throw responseFailure(this, HttpRequestException, 'the body has already been read as a stream, or discarded', {
+        code: 'InvalidRequest',
+      });
+    }
+    const limit = this.request?.call.settings.maxResponseSize ?? DEFAULT_MAX_RESPONSE_SIZE;
+    const parts: Buffer[] = [];
+    let size = 0;
+    for await (const chunk of stream) {
+      const bytes = chunkBytes(chunk);
+      if ((size += bytes.length) > limit) throw responseFailure(this, HttpRequestException, ...tooLarge(limit));
+      parts.push(bytes);
+    }
+    return (this.buffer = Buffer.concat(parts, size));
+  }
+}
+
+async function* bytesOf(content: StreamedContent): AsyncGenerator<Buffer> {
+  for await (const chunk of (await content.open()).chunks) yield chunkBytes(chunk);
+}

@@ -1,0 +1,80 @@
+import { STATUS_CODES } from 'node:http';
+import { annotate } from '../errors/annotations.js';
+import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
+import { HttpResponseException, parseIfJson } from '../errors/http-response-exception.js';
+import { printable } from '../support/redaction.js';
+import type { FailureType, InitOf } from './call.js';
+import { decodeText } from './charset.js';
+import type { HttpResponse } from './http-response.js';
+import { parseMediaType } from './media-type.js';
+
+const LONGEST_ERROR_BODY = 1024 * 1024;
+
+/** An exception about a response, which describes its call if it has one. `reason` must hold no secret. */
+export function responseFailure<T extends FailureType>(
+  response: HttpResponse,
+  type: T,
+  reason: string,
+  init: InitOf<T>,
+): InstanceType<T> {
+  const complete = { ...init, status: response.status };
+  const call = response.request?.call;
+  if (call === undefined) return new type({ ...complete, message: reason } as never) as InstanceType<T>;
+  const error = call.fail(type, reason, complete);
+  // `ensureSuccess()` and `json()` throw after the call has ended, and the filter needs the option then too.
+  if (call.settings.problems !== undefined) annotate(error, { problems: call.settings.problems });
+  return error;
+}
+
+export function statusFailure(response: HttpResponse): HttpResponseException {
+  const { status, headers, buffer } = response;
+  const body =
+    buffer === undefined ? '' : decodeText(buffer.subarray(0, LONGEST_ERROR_BODY), headers.get('content-type'));
+  const data = parseIfJson(body, (text) => response.serializer.parse(text));
+  // The standard phrase, since the server's own could say anything.
+  const reason = `the upstream answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
+  return responseFailure(response, HttpResponseException, reason, {
+    status,
+    headers,
+    body,
+    data,
+    responseUrl: response.url,
+  });
+}
+
+export function tooLarge(limit: number): [reason: string, init: { code: 'ConfigurationLimitExceeded'; limit: string }] {
+  return [
+    `the body is larger than the "maxResponseSize" of ${limit} bytes; raise that, or use stream() or download()`,
+    { code: 'ConfigurationLimitExceeded', limit: 'maxResponseSize' },
+  ];
+}
+
+/** `what` is the subject of the message, such as "the body" or "line 3". The parser's own message quotes the text, so it is left out. */
+export function notJson(response: HttpResponse, what: string, error: unknown): HttpContentException {
+  const type = parseMediaType(response.headers.get('content-type'))?.essence;
+  const position = /at position \d+/.exec(String((error as { message?: unknown } | null | undefined)?.message))?.[0];
+  const reason = `${what} is not JSON (content type: ${type === undefined ? 'none' : printable(type)})`;
+  const cause = new SyntaxError(position === undefined ? 'Invalid JSON' : `Invalid JSON ${position}`);
+  return responseFailure(response, HttpContentException, reason, { cause });
+}
+
+/** The message names only where the issues are: a validator's own text may quote the body. */
+export function failsSchema(
+  response: HttpResponse,
+  what: string,
+  issues: readonly SchemaIssue[],
+): HttpContentException {
+  const reason = `${what} fails the schema at ${issuePlaces(issues)}; "issues" has the detail`;
+  return responseFailure(response, HttpContentException, reason, { issues });
+}
+
+export function issuePlaces(issues: readonly SchemaIssue[]): string {
+  const places = issues
+    .slice(0, 5)
+    .map(
+      ({ path = [] }) => path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.') || '(root)',
+    );
+  return (
+    printable(places.join(', ')) + (issues.length > places.length ? ` and ${issues.length - places.length} more` : '')
+  );
+}

@@ -1,0 +1,89 @@
+import { startTimer } from './clock.js';
+
+export interface CancelListener {
+  onCancel(reason: Error): void;
+}
+
+/**
+ * Tells waiting work to stop. It stands in for `AbortController`, which would add a quarter to the cost of a call;
+ * a real signal is made only for whoever asks.
+ */
+export class Cancellation implements CancelListener {
+  /** The exception to fail with, once cancelled. */
+  reason: Error | undefined = undefined;
+  private listeners: CancelListener[] | undefined = undefined;
+  private controller: AbortController | undefined = undefined;
+
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.reason !== undefined) this.controller.abort(this.reason);
+    return this.controller.signal;
+  }
+
+  /** Only the first reason counts. */
+  cancel(reason: Error): void {
+    if (this.reason !== undefined) return;
+    this.reason = reason;
+    const listeners = this.listeners ?? [];
+    this.listeners = undefined;
+    for (const listener of listeners) listener.onCancel(reason);
+    this.controller?.abort(reason);
+  }
+
+  /** Check `reason` first: a listener that comes late is not called. */
+  subscribe(listener: CancelListener): void {
+    if (this.listeners === undefined) this.listeners = [listener];
+    else this.listeners.push(listener);
+  }
+
+  unsubscribe(listener: CancelListener): void {
+    const { listeners } = this;
+    if (listeners === undefined) return;
+    const index = listeners.indexOf(listener);
+    if (index === -1) return;
+    if (index === listeners.length - 1) listeners.pop();
+    else listeners.splice(index, 1);
+  }
+
+  /** A cancellation for one attempt: it follows this one, and can also be cancelled alone. */
+  child(): Cancellation {
+    const child = new Cancellation();
+    if (this.reason === undefined) this.subscribe(child);
+    else child.reason = this.reason;
+    return child;
+  }
+
+  onCancel(reason: Error): void {
+    this.cancel(reason);
+  }
+
+  /** Settles as `work` does, or rejects at once on cancellation. The work itself goes on, so it may be shared. */
+  race<T>(work: PromiseLike<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const listener = { onCancel: reject };
+      if (this.reason === undefined) this.subscribe(listener);
+      else reject(this.reason);
+      void work.then(resolve, reject).then(() => {
+        this.unsubscribe(listener);
+      });
+    });
+  }
+
+  /** Waits, and keeps the process alive meanwhile. Rejects at once on cancellation. */
+  sleep(delay: number): Promise<void> {
+    if (this.reason !== undefined) return Promise.reject(this.reason);
+    return new Promise((resolve, reject) => {
+      const timer = startTimer(() => {
+        this.unsubscribe(listener);
+        resolve();
+      }, delay);
+      const listener: CancelListener = {
+        onCancel(reason): void {
+          clearTimeout(timer);
+          reject(reason);
+        },
+      };
+      this.subscribe(listener);
+    });
+  }
+}

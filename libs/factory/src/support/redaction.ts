@@ -1,0 +1,39 @@
+export const MASK = '***';
+
+const LONGEST_URL = 2048;
+// Control characters, line and paragraph separators, and the marks that reorder text.
+const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+
+/** A URL that is safe to show: no user info, query values or fragment, and at most 2,048 characters. It need not parse. */
+export function maskUrl(url: string): string {
+  const [address, query] = splitOnce(maskUserInfo(url).split('#', 1)[0] ?? '', '?');
+  const masked = query === undefined ? address : `${address}?${query.split('&').map(maskPair).join('&')}`;
+  return printable(masked, LONGEST_URL);
+}
+
+/** Text from outside as one bounded line: control characters are escaped, so that it cannot forge a log line. */
+export function printable(text: string, longest = 200): string {
+  const cut = text.length > longest ? `${text.slice(0, longest)}…` : text;
+  return cut.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+function maskUserInfo(url: string): string {
+  const start = /^\s*(?:[a-z][a-z\d+.-]*:)?\/\//i.exec(url)?.[0].length;
+  if (start === undefined) return url;
+  // In a URL that does not parse, a password may hold a raw slash, so everything up to the last @ goes.
+  const length = URL.canParse(url) ? url.slice(start).search(/[/?#]|$/) : url.length;
+  const at = url.lastIndexOf('@', start + length);
+  return at < start ? url : `${url.slice(0, start)}${MASK}${url.slice(at)}`;
+}
+
+// A query item with no `=` may itself be the secret.
+function maskPair(pair: string): string {
+  const [key, value] = splitOnce(pair, '=');
+  if (value === undefined) return pair === '' ? '' : MASK;
+  return `${key}=${MASK}`;
+}
+
+function splitOnce(text: string, separator: string): [string, string | undefined] {
+  const index = text.indexOf(separator);
+  return index === -1 ? [text, undefined] : [text.slice(0, index), text.slice(index + 1)];
+}
