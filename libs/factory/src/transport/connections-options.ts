@@ -1,0 +1,46 @@
+import type { LookupFunction } from 'node:net';
+import type { Duration } from '../support/duration.js';
+import { optional, type Read, withDefault } from '../support/option-rule.js';
+import { group } from '../support/shape-rules.js';
+import { callback, count, duration, oneOf, text } from '../support/value-rules.js';
+
+/** Limits and settings of a client's connections. Each limit counts for one origin. */
+export interface ConnectionsOptions {
+  /** Requests in flight. A stream counts until its headers. Default: 256. */
+  max?: number | undefined;
+  /** Requests that wait for one of those places. Past it is `QueueFull`. Default: 10,000. */
+  maxQueued?: number | undefined;
+  /** The longest wait for a place. Past it is `QueueFull`. Default: half of the call's remaining time. */
+  queueTimeout?: Duration | undefined;
+  /** Open streamed responses. Past it is `QueueFull`. Default: 4,096. */
+  maxStreams?: number | undefined;
+  /** The name lookup, the TCP connection, a proxy's tunnel and the TLS handshake together. Default: 10 s. */
+  connectTimeout?: Duration | undefined;
+  /** How long an unused connection stays open. A shorter hint from the server wins. Default: that hint, or 4 s. */
+  idleTimeout?: Duration | undefined;
+  /** `true` uses HTTP/2 where TLS negotiates it; `'prior-knowledge'` speaks nothing else, without TLS too. Default: false. */
+  http2?: boolean | 'prior-knowledge' | undefined;
+  /** Resolves host names, as `dns.lookup` does. Default: `dns.lookup`. */
+  lookup?: LookupFunction | undefined;
+  /** A Unix socket or named pipe to connect to, in place of the URL's host. */
+  socketPath?: string | undefined;
+}
+
+export const DEFAULT_IDLE_TIMEOUT = 4000;
+
+export const connectionsRule = withDefault(
+  group({
+    max: withDefault(count(1), 256),
+    maxQueued: withDefault(count(0), 10_000),
+    queueTimeout: optional(duration({ zero: true })),
+    maxStreams: withDefault(count(1), 4096),
+    connectTimeout: withDefault(duration(), 10_000),
+    idleTimeout: optional(duration()),
+    http2: withDefault(oneOf<boolean | 'prior-knowledge'>(false, true, 'prior-knowledge'), false),
+    lookup: optional(callback<LookupFunction>()),
+    socketPath: optional(text),
+  }),
+  {},
+);
+
+export type ConnectionsSettings = Read<typeof connectionsRule>;

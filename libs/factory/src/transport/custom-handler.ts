@@ -1,0 +1,113 @@
+import type { Readable } from 'node:stream';
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import { adoptResponse } from '../message/adopt-response.js';
+import type { HttpRequest } from '../message/http-request.js';
+import { HttpResponse } from '../message/http-response.js';
+import { chunkBytes } from '../message/payload.js';
+import { TransportFault } from './error-translation.js';
+import { Receiver } from './receiver.js';
+
+/** Sends requests in place of the built-in transport. It should stop when `request.signal` fires. */
+export interface PrimaryHandler {
+  handle(request: HttpRequest): PromiseLike<HttpResponse> | HttpResponse;
+  /** Called on a handler that a function made, once it has been replaced or its client has shut down, and its work is done. */
+  close?(): unknown;
+}
+
+/** Makes a primary handler, as an object or as just its function. It is called at each rotation, with the client's name. */
+export type PrimaryHandlerFactory = (
+  client: string,
+) => PrimaryHandler | PrimaryHandler['handle'] | PromiseLike<PrimaryHandler | PrimaryHandler['handle']>;
+
+/** Holds a user's primary handler to the promises of the built-in one: limits, cancellation, and bodies that are read here. */
+export class CustomHandler {
+  private active = 0;
+  private onDrained: (() => void) | undefined = undefined;
+
+  constructor(readonly handler: PrimaryHandler) {}
+
+  async handle(request: HttpRequest): Promise<HttpResponse> {
+    const { call, cancellation } = request;
+    if (cancellation.reason !== undefined) throw cancellation.reason;
+    call.attempts++;
+    call.delivered++;
+    this.active++;
+    let response: HttpResponse | undefined;
+    try {
+      return (response = await receive(request, await this.ask(request)));
+    } finally {
+      if (response?.received === undefined) this.leave();
+      else void response.received.then(() => this.leave());
+    }
+  }
+
+  /** Calls back when the handler has no more work, streams included. */
+  whenDrained(callback: () => void): void {
+    if (this.active === 0) callback();
+    else this.onDrained = callback;
+  }
+
+  private async ask(request: HttpRequest): Promise<HttpResponse> {
+    const { call, cancellation } = request;
+    const answer = (async (): Promise<unknown> => this.handler.handle(request))();
+    try {
+      return adoptResponse(await cancellation.race(answer), request, '"primaryHandler"');
+    } catch (error) {
+      if (error === cancellation.reason) answer.then(discardIfResponse, () => undefined);
+      else if (error instanceof HttpRequestException && !call.own(error).requestSent) call.delivered--;
+      throw error;
+    }
+  }
+
+  private leave(): void {
+    if (--this.active > 0) return;
+    this.onDrained?.();
+    this.onDrained = undefined;
+  }
+}
+
+function discardIfResponse(answer: unknown): void {
+  if (answer instanceof HttpResponse) answer.discard();
+}
+
+function receive(request: HttpRequest, answer: HttpResponse): Promise<HttpResponse> {
+  if (request.cancellation.reason !== undefined) {
+    answer.discard();
+    throw request.cancellation.reason;
+  }
+  const receiver = new Receiver(request, false);
+  const body = answer.buffer === undefined || request.streaming ? answer.body : undefined;
+  if (body !== undefined) connect(body, receiver);
+  receiver.head(answer.status, answer.statusText, answer.headers.values);
+  if (body === undefined) {
+    if (answer.buffer !== undefined && request.method !== 'HEAD') receiver.data(answer.buffer);
+    receiver.end();
+  }
+  return receiver.response;
+}
+
+function connect(body: Readable, receiver: Receiver): void {
+  const broke = (cause: unknown): void => {
+    if (cause instanceof HttpRequestException) receiver.fail(receiver.request.call.own(cause));
+    else
+      receiver.broke(
+        new TransportFault(
+          cause === undefined ? 'ResponseEnded' : 'TransportError',
+          'the body from "primaryHandler" broke off',
+          cause,
+        ),
+      );
+  };
+  receiver.wire = { pause: () => body.pause(), resume: () => body.resume(), abort: () => body.destroy() };
+  body.on('error', broke).on('end', () => receiver.end());
+  body.on('close', () => broke(undefined));
+  body.on('data', (chunk) => {
+    try {
+      receiver.data(chunkBytes(chunk));
+    } catch (error) {
+      broke(error);
+    }
+  });
+  body.resume();
+  if (body.destroyed) queueMicrotask(() => broke(body.errored ?? undefined));
+}

@@ -1,0 +1,102 @@
+import { codeOf, messageOf } from '../errors/error-code.js';
+import {
+  HttpIOException,
+  HttpProtocolException,
+  HttpRejectedException,
+  HttpTimeoutException,
+} from '../errors/failure-exceptions.js';
+import type { HttpRequestError } from '../errors/http-request-error.js';
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import type { Call } from '../message/call.js';
+import { printable } from '../support/redaction.js';
+
+/** A failure that the transport has diagnosed itself. It belongs to no call, since calls may share a connection. */
+export class TransportFault extends Error {
+  constructor(
+    readonly kind: HttpRequestError,
+    reason: string,
+    cause?: unknown,
+    /** For `HttpProtocolError`, the error code of HTTP/2. */
+    readonly errorCode = 0,
+  ) {
+    super(reason, cause === undefined ? {} : { cause });
+  }
+}
+
+interface Row {
+  /** Tested against the error's code or name, a space, and its message. */
+  readonly when: RegExp;
+  readonly code: HttpRequestError;
+  readonly reason: string;
+  /** The row holds only before the response's headers, or only after them. */
+  readonly phase?: 'headers' | 'body';
+}
+
+/** What undici and Node report on an open connection. The first row that fits counts. */
+const TABLE: readonly Row[] = [
+  {
+    when: /^UND_ERR_(INVALID_ARG|NOT_SUPPORTED|REQ_CONTENT)|^ERR_HTTP2_(HEADER|INVALID_(CONNECTION_H|HEADER|PSEUDO))/,
+    code: 'InvalidRequest',
+    reason: 'the request cannot be sent as it is',
+  },
+  {
+    when: /^UND_ERR_HEADERS_OVERFLOW/,
+    code: 'ConfigurationLimitExceeded',
+    reason: "the response's headers are larger than Node's --max-http-header-size",
+  },
+  {
+    when: /^UND_ERR_SOCKET bad (response|upgrade)/,
+    code: 'InvalidResponse',
+    reason: 'the server sent an answer that was not asked for',
+  },
+  {
+    when: /^UND_ERR_RES_CONTENT_LENGTH_MISMATCH/,
+    phase: 'headers',
+    code: 'InvalidResponse',
+    reason: 'the response states its length in ways that disagree',
+  },
+  {
+    when: /^UND_ERR_(SOCKET|RES_CONTENT_LENGTH_MISMATCH)|^(HTTPParserError|HPE_\w+) .*EOF/,
+    code: 'ResponseEnded',
+    reason: 'the server closed the connection before the response was complete',
+  },
+  { when: /^(HTTPParserError|HPE_)/, code: 'InvalidResponse', reason: 'the response is not valid HTTP/1.1' },
+  // TLS 1.3 tells a client that its certificate was refused only after the handshake.
+  { when: /^ERR_SSL_/, phase: 'headers', code: 'SecureConnectionError', reason: 'the server ended the TLS session' },
+  {
+    when: /^(E[A-Z]+|ERR_SSL_\S+|ERR_STREAM_\w+|ERR_SOCKET_\w+) /,
+    code: 'TransportError',
+    reason: 'the connection broke',
+  },
+];
+
+/** The call's exception for what went wrong on the wire. `status` is the response's, if its headers had come. */
+export function translate(call: Call, error: unknown, status: number | undefined): HttpRequestException {
+  const fault = error instanceof TransportFault ? error : diagnose(error, status === undefined ? 'headers' : 'body');
+  const { kind: code, errorCode } = fault;
+  const init = { status, cause: withoutPayload(fault.cause) };
+  const detail = codeOf(fault.cause);
+  const reason = detail === undefined ? fault.message : `${fault.message} (${printable(detail, 60)})`;
+  if (code === 'Timeout') return call.fail(HttpTimeoutException, reason, { ...init, phase: 'connect' });
+  if (code === 'DestinationNotAllowed') return call.fail(HttpRejectedException, reason, { ...init, code });
+  if (code === 'HttpProtocolError') return call.fail(HttpProtocolException, reason, { ...init, errorCode });
+  if (code === 'ConfigurationLimitExceeded')
+    return call.fail(HttpRequestException, reason, { ...init, code, limit: 'maxHeaderSize' });
+  if (status !== undefined && (code === 'ResponseEnded' || code === 'TransportError' || code === 'InvalidResponse')) {
+    return call.fail(HttpIOException, reason, { ...init, code });
+  }
+  return call.fail(HttpRequestException, reason, { ...init, code });
+}
+
+export function diagnose(error: unknown, phase: 'headers' | 'body'): TransportFault {
+  const signature = `${codeOf(error) ?? String((error as Partial<Error> | null | undefined)?.name)} ${messageOf(error)}`;
+  const row = TABLE.find((candidate) => (candidate.phase ?? phase) === phase && candidate.when.test(signature));
+  return new TransportFault(row?.code ?? 'Unknown', row?.reason ?? 'the request failed; "cause" has the detail', error);
+}
+
+/** undici puts response bytes and socket details on its errors, and Node a whole certificate. None is fit for a log. */
+function withoutPayload(cause: unknown): unknown {
+  if (typeof cause === 'object' && cause !== null)
+    for (const key of ['data', 'socket', 'cert']) Reflect.deleteProperty(cause, key);
+  return cause;
+}

@@ -1,0 +1,169 @@
+import { type ClientHttp2Stream, constants, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
+import { pipeline } from 'node:stream/promises';
+import { codeOf } from '../errors/error-code.js';
+import type { Destination } from './destination.js';
+import { diagnose, TransportFault } from './error-translation.js';
+import type { Http2Connection } from './http2-connection.js';
+import type { Receiver, Wire } from './receiver.js';
+import { type Upload, uploadChunks } from './upload.js';
+
+const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
+// RFC 9113 §8.2.2 forbids the first two. `host` becomes `:authority`.
+const NOT_SENT = new Set(['connection', 'proxy-connection', 'host']);
+
+/** One request and its response, as a stream of an HTTP/2 session. */
+export class Http2Exchange implements Wire {
+  private stream: ClientHttp2Stream | undefined = undefined;
+  private error: Error | undefined = undefined;
+  private received = 0;
+  private expected: number | undefined = undefined;
+  private released = false;
+
+  constructor(
+    private readonly connection: Http2Connection,
+    private readonly receiver: Receiver,
+  ) {}
+
+  start(destination: Destination, upload: Upload): void {
+    const { connection, receiver } = this;
+    receiver.wire = this;
+    let stream: ClientHttp2Stream;
+    try {
+      stream = connection.session.request(this.headersFor(destination, upload), { endStream: upload === undefined });
+    } catch (error) {
+      const fault = diagnose(error, 'headers');
+      if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
+      receiver.broke(
+        receiver.lost === undefined
+          ? fault
+          : new TransportFault('ConnectionError', 'the connection closed before the request was sent', error),
+      );
+      return;
+    }
+    this.stream = stream;
+    receiver.request.call.delivered++;
+    stream.on('response', (headers) => this.onHeaders(headers));
+    stream.on('data', (chunk: Buffer) => this.onData(chunk));
+    stream.on('error', (error: Error) => (this.error = error));
+    stream.on('end', () => {
+      // Node ends the body of a stream that was reset too. That case is told apart when the stream closes.
+      if (!stream.rstCode && receiver.status !== 0 && this.error === undefined) this.complete();
+    });
+    stream.on('close', () => this.onClose(stream));
+    if (Buffer.isBuffer(upload)) stream.end(upload);
+    // The stream's own events report any failure.
+    else if (upload !== undefined) pipeline(uploadChunks(upload, receiver), stream).catch(() => undefined);
+  }
+
+  pause(): void {
+    this.stream?.pause();
+  }
+
+  resume(): void {
+    this.stream?.resume();
+  }
+
+  abort(): void {
+    if (this.released) return;
+    this.released = true;
+    const { stream } = this;
+    // `close()` would first end the request's body, and a server could take half an upload for the whole.
+    if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
+    else {
+      stream?.close(NGHTTP2_CANCEL);
+      stream?.resume();
+    }
+    this.connection.release();
+  }
+
+  private headersFor({ origin, secure }: Destination, upload: Upload): OutgoingHttpHeaders {
+    const { method, path, headers } = this.receiver.request;
+    const sent: OutgoingHttpHeaders = {
+      ':method': method,
+      ':scheme': secure ? 'https' : 'http',
+      ':authority': headers.get('host') ?? origin.slice(origin.indexOf('//') + 2),
+      ':path': path,
+    };
+    for (const [name, value] of Object.entries(headers.values)) {
+      // RFC 9113 §8.2.1: blanks around a value, which HTTP/1.1 ignores, make it malformed.
+      if (value !== undefined && !NOT_SENT.has(name))
+        sent[name] = typeof value === 'string' ? value.trim() : value.map((item) => item.trim());
+    }
+    if (upload?.length !== undefined) sent['content-length'] = upload.length;
+    return sent;
+  }
+
+  private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
+    const code = Number(status);
+    const hasBody = this.receiver.request.method !== 'HEAD' && code !== 204 && code !== 304;
+    if (hasBody && headers['content-length'] !== undefined) this.expected = Number(headers['content-length']);
+    this.connection.used = true;
+    if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
+    else this.receiver.broke(new TransportFault('InvalidResponse', 'the response has no valid status'));
+  }
+
+  private onData(chunk: Buffer): void {
+    this.received += chunk.length;
+    this.receiver.data(chunk);
+  }
+
+  private complete(): void {
+    const { receiver } = this;
+    if (receiver.finished) return;
+    if (this.received !== (this.expected ?? this.received)) {
+      receiver.broke(new TransportFault('ResponseEnded', 'the body is shorter than its Content-Length'));
+      return;
+    }
+    // The server has answered, so what is left of an upload is of no use.
+    if (this.stream?.writableEnded === false) this.abort();
+    else if (!this.released) {
+      this.released = true;
+      this.connection.release();
+    }
+    receiver.end();
+  }
+
+  private onClose(stream: ClientHttp2Stream): void {
+    const { receiver, connection } = this;
+    if (receiver.finished) return;
+    // A stream that is paused when its session ends still holds the rest of its body.
+    stream.removeAllListeners('data');
+    for (let chunk = stream.read() as Buffer | null; chunk !== null; chunk = stream.read() as Buffer | null)
+      this.onData(chunk);
+    const code = stream.rstCode;
+    if (code === NGHTTP2_NO_ERROR && receiver.status !== 0 && this.error === undefined) {
+      this.complete();
+      return;
+    }
+    const { goaway } = connection;
+    // RFC 9113 §8.7: these two say that the server has not acted on the request.
+    if (
+      receiver.status === 0 &&
+      (code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (goaway?.lastStream ?? Infinity))
+    ) {
+      receiver.lost = 'unsent';
+      receiver.request.call.delivered--;
+    }
+    const fault = this.faultOf(code);
+    if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';
+    receiver.broke(fault);
+  }
+
+  private faultOf(streamCode: number): TransportFault {
+    const { goaway, session, error: sessionError } = this.connection;
+    const cause = this.error ?? sessionError;
+    const protocolFault = (what: string, code: number): TransportFault =>
+      new TransportFault('HttpProtocolError', `the HTTP/2 ${what} ended with error code ${code}`, cause, code);
+    if (goaway !== undefined && goaway.code !== NGHTTP2_NO_ERROR) return protocolFault('session', goaway.code);
+    if (codeOf(cause) === 'ERR_HTTP2_ERROR') return protocolFault('session', NGHTTP2_PROTOCOL_ERROR);
+    if (codeOf(cause) === 'ERR_HTTP2_STREAM_ERROR' || (cause === undefined && !session.destroyed))
+      return protocolFault('stream', streamCode);
+    if (cause !== undefined && codeOf(cause)?.startsWith('ERR_HTTP2_') !== true)
+      return diagnose(cause, this.receiver.status === 0 ? 'headers' : 'body');
+    return new TransportFault(
+      'ResponseEnded',
+      'the server closed the connection before the response was complete',
+      cause,
+    );
+  }
+}

@@ -1,0 +1,202 @@
+import { HttpIOException, HttpTimeoutException } from '../errors/failure-exceptions.js';
+import { type HeaderValues, HttpHeaders } from '../errors/http-headers.js';
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import { filterHeaders } from '../message/header-merge.js';
+import type { HttpRequest } from '../message/http-request.js';
+import { EMPTY_BODY, HttpResponse } from '../message/http-response.js';
+import { tooLarge } from '../message/response-errors.js';
+import type { CancelListener } from '../support/cancellation.js';
+import { formatDuration } from '../support/duration.js';
+import { type Coding, codingsOf, decodeWhole } from './content-coding.js';
+import { translate } from './error-translation.js';
+import { type BodySource, StreamedBody } from './streamed-body.js';
+
+/** The exchange on the wire, as far as a receiver steers it. */
+export interface Wire {
+  pause(): void;
+  resume(): void;
+  /** Ends the exchange early. An HTTP/1.1 connection cannot survive that. */
+  abort(): void;
+}
+
+/** Makes a response of what any protocol delivers: buffered within its limit, or streamed. It settles once. */
+export class Receiver implements CancelListener, BodySource {
+  readonly response: Promise<HttpResponse>;
+  wire: Wire | undefined = undefined;
+  /** Nothing more is wanted from the wire. */
+  finished = false;
+  /** Set with a failure: the server provably did not act on the request, or it closed without a byte of an answer. */
+  lost: 'unsent' | 'unanswered' | undefined = undefined;
+  /** Zero until the headers have come. */
+  status = 0;
+  private resolve!: (response: HttpResponse) => void;
+  private reject!: (error: unknown) => void;
+  private statusText: string | undefined = undefined;
+  private headers: HttpHeaders | undefined = undefined;
+  private codings: Coding[] | undefined = undefined;
+  private discarding = false;
+  private first: Buffer = EMPTY_BODY;
+  private chunks: Buffer[] | undefined = undefined;
+  private size = 0;
+  private length = -1;
+  private body: StreamedBody | undefined = undefined;
+  private onReceived: (() => void) | undefined = undefined;
+
+  /** The request must not be cancelled yet. */
+  constructor(
+    readonly request: HttpRequest,
+    private readonly decompress: boolean,
+  ) {
+    this.response = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    request.cancellation.subscribe(this);
+  }
+
+  /** The final response's headers. */
+  head(status: number, statusText: string | undefined, values: HeaderValues): void {
+    if (this.finished) return;
+    const { call, method, streaming } = this.request;
+    const ok = status >= 200 && status <= 299;
+    const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
+    this.status = call.receiving = status;
+    this.statusText = statusText;
+    this.headers = HttpHeaders.of(values);
+    this.discarding = ok && call.options.discardBody === true;
+    if (hasBody && values['content-length'] !== undefined) this.length = Number(values['content-length']);
+    // A range of a coded body cannot be decoded by itself.
+    if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
+      const codings = codingsOf(String(values['content-encoding']));
+      if (codings === 'too many') return this.undecodable(undefined);
+      this.codings = codings;
+    }
+    if (this.discarding) return;
+    if (streaming && ok) this.openStream();
+    else if (this.length > call.settings.maxResponseSize) this.fail(this.overLimit());
+  }
+
+  data(chunk: Buffer): void {
+    if (this.finished) return;
+    this.size += chunk.length;
+    if (this.body !== undefined) {
+      // Pausing on the last byte would hide the end of the message, and an idle close would then look like a cut.
+      if (!this.body.input.write(chunk) && this.size !== this.length) this.wire?.pause();
+    } else if (this.discarding) return;
+    else if (this.size > this.request.call.settings.maxResponseSize) this.fail(this.overLimit());
+    else if (this.first === EMPTY_BODY) this.first = chunk;
+    else (this.chunks ??= [this.first]).push(chunk);
+  }
+
+  end(): void {
+    if (this.finished) return;
+    if (this.body !== undefined) {
+      this.finish();
+      this.body.input.end();
+      return;
+    }
+    const bytes = this.chunks === undefined ? this.first : Buffer.concat(this.chunks, this.size);
+    this.finish();
+    if (this.codings === undefined || bytes.length === 0) this.resolve(this.build(bytes, false));
+    else this.decode(bytes, this.codings).then(this.resolve, this.reject);
+  }
+
+  /** The wire has failed, with an error of undici's or Node's or with a `TransportFault`. */
+  broke(error: unknown): void {
+    if (this.finished) return;
+    const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status);
+    this.finish();
+    this.wire?.abort();
+    if (this.body === undefined) this.reject(failure);
+    else this.body.failWhenDrained(failure);
+  }
+
+  /** Ends the exchange at once, with the error that the caller is to get. */
+  fail(error: unknown): void {
+    this.body?.destroy(error as Error);
+    if (this.finished) return;
+    this.abandon();
+    this.reject(error);
+  }
+
+  onCancel(reason: Error): void {
+    this.fail(reason);
+  }
+
+  resume(): void {
+    if (!this.finished) this.wire?.resume();
+  }
+
+  abandon(): void {
+    if (this.finished) return;
+    this.finish();
+    this.wire?.abort();
+  }
+
+  stalled(unread: boolean): void {
+    const { call } = this.request;
+    const reason = `${unread ? 'nobody read the body' : 'the server sent nothing'} for the "readTimeout" of ${formatDuration(call.settings.readTimeout)}`;
+    this.fail(call.fail(HttpTimeoutException, reason, { phase: 'read', status: this.status }));
+  }
+
+  undecodable(cause: unknown): void {
+    this.fail(this.badCoding(cause));
+  }
+
+  private openStream(): void {
+    const { call } = this.request;
+    this.body = new StreamedBody(this, this.codings ?? [], call.settings.readTimeout);
+    const response = this.build(this.body, this.codings !== undefined);
+    response.received = new Promise((resolve) => (this.onReceived = resolve));
+    call.hold();
+    (call.streams ??= []).push(response);
+    // Only work that a handler left running gets here after its call has been answered.
+    if (call.answered && call.streams.length === 1) call.stopDeadline();
+    this.resolve(response);
+  }
+
+  private async decode(bytes: Buffer, codings: Coding[]): Promise<HttpResponse> {
+    const { call, cancellation } = this.request;
+    const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).catch((cause: unknown) => {
+      throw this.badCoding(cause);
+    });
+    const decoded = await cancellation.race(decoding);
+    if (decoded === undefined) throw this.overLimit();
+    return this.build(decoded, true);
+  }
+
+  private build(body: Buffer | StreamedBody, decoded: boolean): HttpResponse {
+    let { headers } = this;
+    // Left in place, these would be false of the body, and wrong in any response that relays it.
+    if (decoded && headers !== undefined)
+      headers = filterHeaders(headers, (name) => name !== 'content-encoding' && name !== 'content-length');
+    const response = new HttpResponse({ status: this.status, statusText: this.statusText, headers, body });
+    response.request = this.request;
+    response.decoded = decoded;
+    return response;
+  }
+
+  private finish(): void {
+    const { call, cancellation } = this.request;
+    this.finished = true;
+    this.first = EMPTY_BODY;
+    this.chunks = undefined;
+    if (this.status !== 0) call.receiving = undefined;
+    cancellation.unsubscribe(this);
+    if (this.body === undefined) return;
+    this.body.stopClock();
+    this.onReceived?.();
+    call.release();
+  }
+
+  private overLimit(): Error {
+    const { call } = this.request;
+    const [reason, init] = tooLarge(call.settings.maxResponseSize);
+    return call.fail(HttpRequestException, reason, { ...init, status: this.status });
+  }
+
+  private badCoding(cause: unknown): Error {
+    const reason = 'the body cannot be decoded as its Content-Encoding says';
+    return this.request.call.fail(HttpIOException, reason, { code: 'InvalidResponse', status: this.status, cause });
+  }
+}

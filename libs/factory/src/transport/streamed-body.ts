@@ -1,0 +1,80 @@
+import { Readable } from 'node:stream';
+import { startTimer, type Timer } from '../support/clock.js';
+import type { Coding } from './content-coding.js';
+import { type Sink, StreamDecoder } from './stream-decoder.js';
+
+/** Whoever feeds a streamed body. */
+export interface BodySource {
+  resume(): void;
+  /** The reader has gone. */
+  abandon(): void;
+  stalled(unread: boolean): void;
+  undecodable(error: unknown): void;
+}
+
+/** A response's body as a stream: with back-pressure, decoded, and with a limit on how long it may stand still. */
+export class StreamedBody extends Readable {
+  /** Where the bytes from the wire go. */
+  readonly input: Sink;
+  // Private by name, so that a printed stream does not lead to its request.
+  readonly #source: BodySource;
+  readonly #decoders: StreamDecoder[] = [];
+  #timer: Timer | undefined;
+  #failure: Error | undefined;
+
+  constructor(source: BodySource, codings: readonly Coding[], readTimeout: number) {
+    super({ highWaterMark: 64 * 1024 });
+    this.#source = source;
+    // A body that breaks while nobody reads it must not end the process. A later reader still gets the error.
+    this.on('error', () => undefined);
+    let sink: Sink = { write: (chunk) => this.#deliver(chunk), end: () => this.push(null) };
+    for (const coding of codings.toReversed()) {
+      const decoder = new StreamDecoder(coding, sink, (error) => source.undecodable(error));
+      decoder.resumeSource = (): void => source.resume();
+      const after = this.#decoders.at(-1);
+      if (after !== undefined) after.resumeSource = (): void => decoder.resume();
+      this.#decoders.push((sink = decoder));
+    }
+    this.input = sink;
+    this.#timer = startTimer(() => source.stalled(this.readableLength > 0), readTimeout)?.unref();
+  }
+
+  /** The wire has no more to give. */
+  stopClock(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
+  /** Fails the stream once the reader has taken what did arrive. */
+  failWhenDrained(error: Error): void {
+    for (const decoder of this.#decoders) decoder.destroy();
+    if (this.readableLength === 0) this.destroy(error);
+    else this.#failure = error;
+  }
+
+  override read(size?: number): unknown {
+    const chunk: unknown = super.read(size);
+    if (chunk !== null) this.#timer?.refresh();
+    // A reader that asks for more than is left would wait for ever.
+    const drained = this.readableLength === 0 || (chunk === null && size !== 0);
+    if (this.#failure !== undefined && drained) this.destroy(this.#failure);
+    return chunk;
+  }
+
+  override _read(): void {
+    (this.#decoders[0] ?? this.#source).resume();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.stopClock();
+    for (const decoder of this.#decoders) decoder.destroy();
+    this.#source.abandon();
+    done(error);
+  }
+
+  #deliver(chunk: Buffer): boolean {
+    // Bytes that only pile up are no progress, or a server's heartbeat would keep an unread stream open for hours.
+    if (this.readableLength === 0) this.#timer?.refresh();
+    return this.push(chunk);
+  }
+}

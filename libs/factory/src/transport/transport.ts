@@ -1,0 +1,66 @@
+import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
+import type { ClientScope } from '../support/client-scope.js';
+import type { AddressGuardSettings } from './address-guard.js';
+import { ConnectionCount } from './connection.js';
+import { ConnectionSlots } from './connection-slots.js';
+import type { ConnectionsSettings } from './connections-options.js';
+import type { PrimaryHandler, PrimaryHandlerFactory } from './custom-handler.js';
+import { CustomHandlerSource, SocketHandlerSource } from './handler-sources.js';
+import type { ProxySettings } from './proxy-options.js';
+import { Rotation } from './rotation.js';
+import type { TlsSource } from './tls-context.js';
+
+export interface TransportSettings {
+  readonly connections: ConnectionsSettings;
+  readonly handlerLifetime: number;
+  readonly tls: TlsSource | undefined;
+  readonly proxy: ProxySettings | false | undefined;
+  readonly blockPrivateAddresses: AddressGuardSettings | undefined;
+  readonly decompress: boolean;
+  readonly primaryHandler: PrimaryHandler | PrimaryHandlerFactory | undefined;
+}
+
+export interface TransportStats {
+  readonly active: number;
+  readonly queued: number;
+  readonly streams: number;
+  readonly connections: { readonly open: number; readonly idle: number };
+  readonly rotations: number;
+}
+
+/** The inner end of one client's pipeline: its connection slots and its rotating primary handler. */
+export class Transport {
+  readonly connectionSlot: HttpHandlerFn;
+  readonly send: HttpNext;
+  private readonly count = new ConnectionCount();
+  private readonly slots: ConnectionSlots;
+  private readonly rotation: Rotation;
+
+  /** Throws `HttpClientConfigurationError` for TLS options that cannot be used. */
+  constructor(settings: TransportSettings, scope: ClientScope) {
+    const { primaryHandler } = settings;
+    const source =
+      primaryHandler === undefined
+        ? new SocketHandlerSource(settings, scope, this.count)
+        : new CustomHandlerSource(primaryHandler, scope);
+    this.slots = new ConnectionSlots(settings.connections, scope);
+    this.rotation = new Rotation(source, settings.handlerLifetime, scope);
+    this.connectionSlot = this.slots.step;
+    this.send = this.rotation.send;
+  }
+
+  stats(): TransportStats {
+    const { open, idle } = this.count;
+    return { ...this.slots.stats(), connections: { open, idle }, rotations: this.rotation.rotations };
+  }
+
+  /** Closes every connection once it is free. A later request opens new ones. */
+  release(): void {
+    this.rotation.release();
+  }
+
+  /** Resolves when the sockets that are being closed have closed. */
+  closed(): Promise<void> {
+    return this.count.closed();
+  }
+}

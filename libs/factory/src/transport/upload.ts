@@ -1,0 +1,82 @@
+import { InvalidInput } from '../message/invalid-input.js';
+import type { HttpRequest } from '../message/http-request.js';
+import { chunkBytes, type OpenedContent } from '../message/payload.js';
+import { unreadableBody } from '../message/payload-bytes.js';
+import type { Receiver } from './receiver.js';
+
+const PROGRESS_STEP = 64 * 1024;
+
+/** A request's body, ready for one attempt. */
+export type Upload = Buffer | OpenedContent | undefined;
+
+/** Opens a request's body. It gives a promise only for one that is read while it is sent. */
+export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
+  const content = request.payload?.content;
+  if (content === undefined || Buffer.isBuffer(content)) {
+    statedLength(request, content?.length ?? 0);
+    if (content === undefined || request.call.options.onUploadProgress === undefined) return content;
+    return { length: content.length, chunks: slices(content) };
+  }
+  const opening = (async (): Promise<Upload> => {
+    try {
+      const { length, chunks } = await content.open();
+      return { length: statedLength(request, length), chunks };
+    } catch (error) {
+      throw unreadableBody(request.call, error);
+    }
+  })();
+  return request.cancellation.race(opening);
+}
+
+/** The body's chunks as bytes, counted and reported. A failure goes to the receiver, which ends the exchange. */
+export async function* uploadChunks({ length, chunks }: OpenedContent, receiver: Receiver): AsyncGenerator<Buffer> {
+  const { call } = receiver.request;
+  let loaded = 0;
+  // A server acts on a body as soon as it has the stated length, so the last bytes wait until the source has ended well.
+  let last: Buffer | undefined;
+  const report = (): void => {
+    try {
+      call.options.onUploadProgress?.({ loaded, total: length });
+    } catch (error) {
+      receiver.fail(error);
+    }
+  };
+  try {
+    for await (const chunk of chunks) {
+      // undici would wait for ever to write to a connection that has closed, and the source would stay open.
+      if (receiver.finished) return;
+      const bytes = chunkBytes(chunk);
+      if (bytes.length === 0) continue;
+      if ((loaded += bytes.length) > (length ?? Infinity)) break;
+      if (loaded === length) last = bytes;
+      else {
+        yield bytes;
+        report();
+      }
+    }
+    if (loaded !== (length ?? loaded)) throw wrongLength();
+  } catch (error) {
+    if (!receiver.finished) receiver.fail(unreadableBody(call, error));
+  }
+  if (last === undefined || receiver.finished) return;
+  report();
+  yield last;
+}
+
+/** The body's length: its own, or else the one in the caller's `content-length`. Throws if the two disagree. */
+function statedLength({ headers, call }: HttpRequest, known: number | undefined): number | undefined {
+  const stated = headers.values['content-length'];
+  if (stated === undefined) return known;
+  if (typeof stated !== 'string' || !/^\d{1,15}$/.test(stated) || Number(stated) !== (known ?? Number(stated))) {
+    throw unreadableBody(call, wrongLength());
+  }
+  return Number(stated);
+}
+
+function wrongLength(): InvalidInput {
+  return new InvalidInput('the body does not have the length that its "content-length" states');
+}
+
+function* slices(bytes: Buffer): Generator<Buffer> {
+  for (let start = 0; start < bytes.length; start += PROGRESS_STEP) yield bytes.subarray(start, start + PROGRESS_STEP);
+}

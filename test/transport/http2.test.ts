@@ -1,0 +1,217 @@
+import { once } from 'node:events';
+import { constants, createServer, type ServerHttp2Stream } from 'node:http2';
+import { PassThrough } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, test } from '@jest/globals';
+import { HttpProtocolException } from 'nestjs-http-client-factory';
+import { fault } from 'nestjs-http-client-factory/testing';
+import { certificates } from '../support/certificates.js';
+import { onCleanup, rejection, serve, until } from '../support/index.js';
+import { makeClient } from '../support/make-client.js';
+
+/** A cleartext HTTP/2 server that works its streams by hand, and a client for it. */
+async function h2c(
+  onStream: (stream: ServerHttp2Stream, headers: any) => unknown,
+  { settings = {}, ...options }: any = {},
+) {
+  const sessions: any[] = [];
+  const server = createServer({ settings });
+  server.on('session', (session) => sessions.push(session.on('error', () => undefined)));
+  server.on('stream', (stream, headers) => onStream(stream.on('error', () => undefined) as ServerHttp2Stream, headers));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => {
+    for (const session of sessions) session.destroy();
+    return new Promise((resolve) => server.close(resolve));
+  });
+  const baseUrl = `http://127.0.0.1:${(server.address() as any).port}`;
+  return {
+    sessions,
+    client: makeClient({ baseUrl, ...options, connections: { http2: 'prior-knowledge', ...options.connections } }),
+  };
+}
+
+const answer = (stream, body = 'ok') => (stream.respond({ ':status': 200 }), stream.end(body));
+
+describe('negotiation', () => {
+  test.each([
+    [true, true, '2.0'],
+    [true, false, '1.1'],
+    [false, true, '1.1'],
+  ])('a client with http2: %s and a server with http2: %s speak %s', async (http2, serverHttp2, version) => {
+    const { ca, server: tls } = await certificates();
+    const server = await serve({ body: 'ok' }, { tls: { ...tls, allowHTTP1: true } as any, http2: serverHttp2 });
+    const client = makeClient({ baseUrl: server.url, tls: { ca }, connections: { http2 } });
+    await Promise.all(Array.from({ length: 5 }, () => client.post('', { a: 1 })));
+    expect(server.requests.map((request) => [request.httpVersion, String(request.body)])).toEqual(
+      Array(5).fill([version, '{"a":1}']),
+    );
+    expect(server.connections.total).toBe(version === '2.0' ? 1 : 5);
+  });
+
+  test.each([false, true])(
+    'prior knowledge of a server that speaks HTTP/1.1 is VersionNegotiationError (TLS: %s)',
+    async (secure) => {
+      const { ca, server: tls } = await certificates();
+      const server = await serve({}, secure ? { tls } : {});
+      const client = makeClient({ tls: { ca }, connections: { http2: 'prior-knowledge' } });
+      expect(await rejection(client.get(server.url))).toMatchObject({
+        code: 'VersionNegotiationError',
+        requestSent: false,
+      });
+    },
+  );
+});
+
+describe('multiplexing', () => {
+  test.each([
+    [100, 1],
+    [8, 3],
+  ])('20 POSTs are in flight at once: with %i streams a session, on %i', async (maxConcurrentStreams, expected) => {
+    const waiting: unknown[] = [];
+    const { client, sessions } = await h2c(
+      (stream) => waiting.push(stream.resume()) === 20 && waiting.map((held) => answer(held)),
+      { settings: { maxConcurrentStreams } },
+    );
+    await Promise.all(Array.from({ length: 20 }, () => client.post('', 'body')));
+    expect(sessions).toHaveLength(expected);
+  });
+
+  test('a cancelled call resets its stream and leaves the session', async () => {
+    const codes: number[] = [];
+    const { client, sessions } = await h2c((stream, headers) =>
+      headers[':path'] === '/hang' ? stream.on('close', () => codes.push(stream.rstCode)) : answer(stream),
+    );
+    await client.get('');
+    expect(await rejection(client.get('hang', { timeout: 100 }))).toMatchObject({ code: 'Timeout' });
+    await until(() => codes.length);
+    expect([await client.getText(''), sessions.length, codes]).toEqual(['ok', 1, [constants.NGHTTP2_CANCEL]]);
+  });
+
+  test('an upload that fails halfway is reset, not ended', async () => {
+    let seen!: ServerHttp2Stream;
+    const { client } = await h2c((stream) => (seen = stream.resume()));
+    const body = new PassThrough();
+    body.write('half');
+    const call = rejection(client.post('', body));
+    await until(() => seen);
+    body.destroy(new Error('disk'));
+    expect(await call).toMatchObject({ code: 'InvalidRequest' });
+    await until(() => seen.closed);
+    expect(seen.rstCode).not.toBe(constants.NGHTTP2_NO_ERROR);
+  });
+
+  test('an idle session closes', async () => {
+    const { client, sessions } = await h2c((stream) => answer(stream), { connections: { idleTimeout: 20 } });
+    await client.get('');
+    await until(() => sessions[0].destroyed && client.stats().connections.open === 0);
+    expect(client.stats().connections.idle).toBe(0);
+  });
+
+  test('rotation replaces a session without failing a call', async () => {
+    const { client, sessions } = await h2c(async (stream) => (await sleep(5), answer(stream)), { handlerLifetime: 25 });
+    const caller = async () => {
+      while (sessions.length < 4) expect(await client.getText('')).toBe('ok');
+    };
+    await Promise.all([caller(), caller(), caller()]);
+    await until(() => sessions[0].destroyed);
+  });
+});
+
+describe('GOAWAY', () => {
+  test('a graceful one lets accepted streams finish, and the next call takes a new session', async () => {
+    const held: ServerHttp2Stream[] = [];
+    const { client, sessions } = await h2c(async (stream) => {
+      if (held.push(stream.resume()) > 3) return answer(stream);
+      if (held.length < 3) return;
+      stream.session!.goaway(0, stream.id);
+      await sleep(20);
+      for (const each of held) answer(each);
+    });
+    await Promise.all([1, 2, 3].map(() => client.post('', 'x')));
+    expect([await client.getText(''), sessions.length]).toEqual(['ok', 2]);
+  });
+
+  test('one with an error gives its code', async () => {
+    const { client } = await h2c((stream) => stream.session!.goaway(constants.NGHTTP2_ENHANCE_YOUR_CALM, stream.id));
+    expect(await rejection(client.get(''))).toMatchObject({
+      code: 'HttpProtocolError',
+      errorCode: 11,
+      requestSent: true,
+    });
+  });
+});
+
+describe('a reset stream', () => {
+  test.each([constants.NGHTTP2_INTERNAL_ERROR, constants.NGHTTP2_CANCEL])(
+    'with code %i before the headers',
+    async (code) => {
+      const { client } = await h2c((stream) => stream.close(code));
+      const error = await rejection(client.get(''));
+      expect(error).toBeInstanceOf(HttpProtocolException);
+      expect(error).toMatchObject({ code: 'HttpProtocolError', errorCode: code, attempts: 1, requestSent: true });
+    },
+  );
+
+  test.each(['get', 'stream'])('within the body is no success for %s()', async (method) => {
+    const { client } = await h2c(async (stream) => {
+      stream.respond({ ':status': 200 });
+      stream.write('half');
+      await sleep(20);
+      stream.destroy(new Error('broken'));
+    });
+    const error = await rejection(client[method]('').then((response) => response.text()));
+    expect(error).toMatchObject({ code: 'HttpProtocolError', errorCode: 2, status: 200 });
+  });
+
+  test('that was refused goes again, a POST too', async () => {
+    let streams = 0;
+    const { client } = await h2c((stream) =>
+      streams++ === 0 ? stream.close(constants.NGHTTP2_REFUSED_STREAM) : answer(stream.resume()),
+    );
+    expect(await (await client.post('', 'x')).text()).toBe('ok');
+  });
+
+  test('that is always refused was never sent', async () => {
+    const { client } = await h2c((stream) => stream.close(constants.NGHTTP2_REFUSED_STREAM));
+    expect(await rejection(client.post('', 'x'))).toMatchObject({ errorCode: 7, requestSent: false, attempts: 3 });
+  });
+});
+
+describe('bodies', () => {
+  test.each([
+    ['close', 'ResponseEnded'],
+    ['reset', 'TransportError'],
+  ])('a connection that ends by %s within one is an HttpIOException', async (ending: any, code) => {
+    const server = await serve(fault.truncate({ ending }), { http2: true });
+    const error = await rejection(makeClient({ connections: { http2: 'prior-knowledge' } }).get(server.url));
+    expect(error).toMatchObject({ name: 'HttpIOException', code, status: 200 });
+  });
+
+  test('are decoded and held to maxResponseSize', async () => {
+    const { client } = await h2c(
+      (stream) => (
+        stream.respond({ ':status': 200, 'content-encoding': 'gzip' }),
+        stream.end(gzipSync('a'.repeat(500)))
+      ),
+    );
+    expect(await client.getText('')).toHaveLength(500);
+    expect(await rejection(client.get('', { maxResponseSize: 499 }))).toMatchObject({ limit: 'maxResponseSize' });
+  });
+
+  test('stream both ways', async () => {
+    const { client } = await h2c((stream) => (stream.respond({ ':status': 200 }), stream.pipe(stream)));
+    const bytes = Buffer.alloc(3_000_000, 'abc');
+    const response = await client.stream('', { method: 'POST', body: new Blob([bytes]) });
+    expect((await response.bytes()).equals(bytes)).toBe(true);
+  });
+
+  test('a slow reader gets all of one whose session has since closed', async () => {
+    const { client, sessions } = await h2c((stream) => (answer(stream, 'a'.repeat(200_000)), stream.session!.close()));
+    const response = await client.stream('');
+    await sleep(100);
+    sessions[0].destroy();
+    await sleep(20);
+    expect(await response.text()).toHaveLength(200_000);
+  });
+});
