@@ -32,7 +32,8 @@ async function relativizeSelfReferences() {
 
 await rm(join(root, 'dist'), { recursive: true, force: true });
 // Both passes read the same source, so one type check is enough.
-const passes = await Promise.all([compile('tsconfig.build.json'), compile('tsconfig.cjs.json', '--noCheck')]);
+const check = process.argv.includes('--no-check') ? ['--noCheck'] : [];
+const passes = await Promise.all([compile('tsconfig.build.json', ...check), compile('tsconfig.cjs.json', '--noCheck')]);
 if (passes.includes(false)) process.exit(1);
 await writeFile(join(cjs, 'package.json'), '{ "type": "commonjs" }\n');
 await relativizeSelfReferences();

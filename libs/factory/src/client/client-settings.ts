@@ -1,0 +1,132 @@
+import { discoveryRule } from '../discovery/discovery-options.js';
+import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
+import { authRule } from '../handlers/auth/auth-options.js';
+import { cookiesRule } from '../handlers/cookies.js';
+import { loggingRule } from '../handlers/logging/logging-options.js';
+import { propagateRule } from '../handlers/propagation.js';
+import { redirectsRule } from '../handlers/redirects.js';
+import { telemetryRule } from '../handlers/telemetry.js';
+import { originsRule, urlRule, validated } from '../message/address-rules.js';
+import { mergeHeaders } from '../message/header-merge.js';
+import { DEFAULT_MAX_RESPONSE_SIZE } from '../message/http-response.js';
+import { OriginPolicy } from '../message/origin-policy.js';
+import type { HttpSerializer } from '../message/payload.js';
+import { type HttpQuery, mergeQuery } from '../message/query.js';
+import { resilienceRule } from '../resilience/resilience-options.js';
+import { OptionPath } from '../support/option-path.js';
+import { isRecord, mergeWith, optional, type Read, refine, type Rule, withDefault } from '../support/option-rule.js';
+import { appendedListOf, entriesOf, group, recordOf } from '../support/shape-rules.js';
+import { callback, count, duration, flag, withMethods } from '../support/value-rules.js';
+import { addressGuardRule } from '../transport/address-guard.js';
+import { connectionsRule } from '../transport/connections-options.js';
+import { proxyRule } from '../transport/proxy-options.js';
+import { tlsRule } from '../transport/tls-context.js';
+import type { HttpClientEventListener, HttpClientOptions } from './client-options.js';
+import { handlerRule, type HttpHandlerOption, type PrimaryHandlerOption } from './handler-options.js';
+import { problemsRule } from './problems-options.js';
+
+const anything: Rule<unknown> = { read: (value) => value };
+
+/** Lets a rule for an object also take an array of name and value pairs. */
+function orPairs<T>(rule: Rule<T>): Rule<T> {
+  const asRecord = (value: unknown): unknown =>
+    Array.isArray(value) && value.every((pair) => Array.isArray(pair)) ? Object.fromEntries(entriesOf(value)) : value;
+  return {
+    ...rule,
+    read: (value, at) => rule.read(asRecord(value), at),
+    merge: (under, over) => mergeWith(rule, asRecord(under), asRecord(over)),
+  };
+}
+
+const headersRule = refine(orPairs(recordOf(anything, (name) => name.toLowerCase())), (headers, at) => {
+  validated(at, () => mergeHeaders(new HttpHeaders(), headers as HttpHeadersInit));
+  return headers as HttpHeadersInit;
+});
+
+const queryRule = refine(recordOf(anything), (query, at) => {
+  validated(at, () => mergeQuery('', query as HttpQuery));
+  return query as HttpQuery;
+});
+
+/** Every option of a client: how it is validated, layered and read from settings. */
+export const clientRule = group(
+  {
+    baseUrl: optional(urlRule),
+    headers: withDefault(headersRule, {}),
+    query: withDefault(queryRule, {}),
+    timeout: withDefault(duration(), 30_000),
+    readTimeout: withDefault(duration(), 300_000),
+    handlerLifetime: withDefault(duration(), 120_000),
+    connections: connectionsRule,
+    tls: tlsRule,
+    proxy: proxyRule,
+    primaryHandler: optional(handlerRule<PrimaryHandlerOption>()),
+    handlers: appendedListOf(handlerRule<HttpHandlerOption>()),
+    attemptHandlers: appendedListOf(handlerRule<HttpHandlerOption>()),
+    allowedOrigins: optional(originsRule),
+    blockPrivateAddresses: addressGuardRule,
+    redirects: redirectsRule,
+    validateStatus: withDefault(
+      callback<(status: number) => boolean>(),
+      (status: number) => status >= 200 && status <= 299,
+    ),
+    maxResponseSize: withDefault(count(0), DEFAULT_MAX_RESPONSE_SIZE),
+    decompress: withDefault(flag, true),
+    serializer: withDefault(withMethods<HttpSerializer>('parse', 'stringify'), JSON),
+    resilience: resilienceRule,
+    auth: authRule,
+    propagate: propagateRule,
+    cookies: cookiesRule,
+    discovery: discoveryRule,
+    logging: loggingRule,
+    telemetry: telemetryRule,
+    onEvent: appendedListOf(callback<HttpClientEventListener>()),
+    problems: optional(problemsRule),
+  } satisfies Record<keyof HttpClientOptions, Rule<unknown>>,
+  { baseaddress: 'baseUrl', defaultheaders: 'headers' },
+);
+
+/** A client's options, validated and complete. They hold no state. */
+export type ClientSettings = Read<typeof clientRule>;
+
+/** One source of a client's options. */
+export interface OptionLayer {
+  readonly options: unknown;
+  /** It applies to many clients, as `defaults` and `configure('*')` do. */
+  readonly shared?: boolean;
+}
+
+/** Merges the layers, lowest first, and validates the result. Throws `HttpClientConfigurationError`. */
+export function resolveSettings(name: string, layers: readonly OptionLayer[]): ClientSettings {
+  const at = new OptionPath(name);
+  let merged: unknown = {};
+  let ownsAuth = false;
+  let lostBaseUrl = false;
+  for (const { options, shared = false } of layers) {
+    if (!isRecord(options)) throw at.expected('an object', options);
+    // A higher layer may still supply what an unset variable left out.
+    if ('baseUrl' in options) lostBaseUrl = options.baseUrl === undefined;
+    if (options.auth !== undefined) ownsAuth = !shared;
+    merged = mergeWith(clientRule, merged, options);
+  }
+  if (lostBaseUrl)
+    throw at
+      .child('baseUrl')
+      .error('is undefined. Check the variable or setting that it comes from, or leave the key out.');
+  const settings = clientRule.read(merged, at);
+  if (ownsAuth && settings.auth !== undefined && !originsOf(settings).trustsAny) {
+    throw at
+      .child('auth')
+      .error('has no origin that it may go to. Set "baseUrl", or list the origins in "allowedOrigins".');
+  }
+  if (settings.blockPrivateAddresses !== undefined && settings.proxy !== undefined && settings.proxy !== false) {
+    throw at
+      .child('blockPrivateAddresses')
+      .error('cannot see the addresses that a proxy connects to. Set "proxy: false", or block them at the proxy.');
+  }
+  return settings;
+}
+
+export function originsOf(settings: ClientSettings): OriginPolicy {
+  return new OriginPolicy(settings.baseUrl?.origin, settings.allowedOrigins);
+}

@@ -1,0 +1,33 @@
+import type { HttpHandler, HttpHandlerFn } from '../message/http-handler.js';
+import type { Rule } from '../support/option-rule.js';
+import { check } from '../support/value-rules.js';
+import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-handler.js';
+
+/** A class that the app's injector makes. */
+export type HandlerClass<T> = abstract new (...args: never[]) => T;
+
+/** A handler as a function, an instance or an injectable class. */
+export type HttpHandlerOption = HttpHandlerFn | HttpHandler | HandlerClass<HttpHandler>;
+
+/** A function that makes the primary handler at each rotation, or an instance or injectable class that stays. */
+export type PrimaryHandlerOption = PrimaryHandlerFactory | PrimaryHandler | HandlerClass<PrimaryHandler>;
+
+export function isHandlerClass(value: unknown): value is HandlerClass<object> {
+  if (typeof value !== 'function') return false;
+  // A class may define `handle` as a property, which its prototype does not show.
+  return hasHandle(value.prototype) || /^class[\s{]/.test(Function.prototype.toString.call(value));
+}
+
+export function hasHandle(value: unknown): boolean {
+  return typeof (value as Partial<HttpHandler> | null | undefined)?.handle === 'function';
+}
+
+export function handlerRule<T>(): Rule<T> {
+  return {
+    ...check(
+      'a function, an object with handle() or an injectable class',
+      (value) => typeof value === 'function' || hasHandle(value),
+    ),
+    conflict: (_one, _other, at) => at,
+  };
+}
