@@ -1,0 +1,11 @@
+export { endpoint } from './endpoint.js';
+export type {
+  Endpoint,
+  EndpointBuilder,
+  EndpointInput,
+  EndpointOptions,
+  EndpointOutput,
+  EndpointResponse,
+  PathParamNames,
+} from './endpoint-types.js';
+export { HttpApi, type HttpApiBase, type HttpApiClass } from './http-api.js';
