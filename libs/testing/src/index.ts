@@ -1,3 +1,10 @@
+export { HttpClientTestingModule, type HttpClientTestingOptions } from './mock/http-client-testing.module.js';
+export type { MockCall } from './mock/mock-call.js';
+export { MockHttp } from './mock/mock-http.js';
+export type { MockAnswer, MockReply } from './mock/mock-reply.js';
+export type { MockRoute } from './mock/mock-route.js';
+export type { MockConditions, MockRequestPattern } from './mock/request-matcher.js';
+export { skipBackoff } from './mock/skip-backoff.js';
 export { fault, nodeHandler } from './server/fault.js';
 export type { DripOptions, TruncateOptions } from './server/fault.js';
 export type { TestServerOptions } from './server/listener.js';

@@ -25,7 +25,7 @@ export class TestServer {
   private readonly open = new Set<Connection>();
   private readonly exchanges = new Set<Exchange>();
   private readonly queue: Reply[] = [];
-  private readonly log = new RequestLog();
+  private readonly log = new RequestLog<RecordedRequest>(({ body }) => body.length);
   private waiters: (() => void)[] = [];
   private failure: { error: unknown } | undefined;
   private closing: Promise<void> | undefined;
