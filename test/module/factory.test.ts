@@ -81,7 +81,7 @@ describe('getOrCreate', () => {
 
   it.each<[string, unknown, unknown, RegExp]>([
     ['no key', undefined, {}, /"key" is missing/],
-    ['no options', 'k', undefined, /the options is missing|an object/],
+    ['no options', 'k', undefined, /the options must be an object/],
     ['a promise', 'k', () => Promise.resolve({}), /not a promise/],
     ['a misspelt option', 'k', { extend: 'api' }, /Did you mean "extends"/],
     ['a bad value', 'k', { timeout: 'x' }, /must be a duration/],

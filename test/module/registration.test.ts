@@ -7,7 +7,7 @@ import {
   HttpClientFactoryModule as Http,
   InjectHttpClient,
 } from 'nestjs-http-client-factory';
-import { serve } from '../support/index.js';
+import { rejection, serve } from '../support/index.js';
 import { boot, bootFactory, type Echo, echo, mark, moduleOf, valueModule } from './app.js';
 
 const offline = Http.configure('*', { primaryHandler: echo });
@@ -187,6 +187,22 @@ describe('async options', () => {
     });
 
     expect([app.get('EARLY'), app.get(Warmup).answer]).toEqual(['in', 'in']);
+  });
+});
+
+describe('an options factory that throws', () => {
+  it('fails the start-up and the calls that waited for it', async () => {
+    const error = new Error('no settings');
+    let early: Promise<unknown> | undefined;
+    const useFactory = (http: HttpClient) => {
+      early = rejection(http.get('http://api.test'));
+      throw error;
+    };
+
+    const start = boot([Http.registerAsync({ name: 'api', inject: [getHttpClientToken('api')], useFactory })]);
+
+    await expect(start).rejects.toBe(error);
+    expect(await early).toBe(error);
   });
 });
 

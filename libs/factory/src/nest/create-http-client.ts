@@ -9,9 +9,11 @@ import type { Duration } from '../support/duration.js';
 import { OptionPath } from '../support/option-path.js';
 import { isRecord, withDefault } from '../support/option-rule.js';
 import { DEFAULT_CLIENT, nameRule } from './registry/client-name.js';
-import { clientKeysAnd, readKeys } from './registry/option-keys.js';
+import { clientKeysAnd, readKeys, withoutKeys } from './registry/option-keys.js';
 import { shutdownTimeoutRule } from './registry/root-settings.js';
 import { needsInjection } from './wiring/metadata.js';
+
+const OWN_KEYS = ['name', 'shutdownTimeout'];
 
 export interface StandaloneHttpClientOptions extends HttpClientOptions {
   /** Shown in logs, errors and metrics. Default: `'default'`. */
@@ -33,9 +35,9 @@ export function createHttpClient(options: StandaloneHttpClientOptions = {}): Sta
   const given: unknown = isRecord(options) ? options.name : undefined;
   const name = withDefault(nameRule, DEFAULT_CLIENT).read(given, new OptionPath(undefined, 'name'));
   const at = new OptionPath(name);
-  const { shutdownTimeout, ...own } = readKeys(options, clientKeysAnd('name', 'shutdownTimeout'), at);
-  delete own.name;
-  const timeout = shutdownTimeoutRule.read(shutdownTimeout, at.child('shutdownTimeout'));
+  const checked = readKeys(options, clientKeysAnd(...OWN_KEYS), at);
+  const own = withoutKeys(checked, OWN_KEYS);
+  const timeout = shutdownTimeoutRule.read(checked.shutdownTimeout, at.child('shutdownTimeout'));
   const host: ClientHost = { createLogger: (context) => new Logger(context) };
   const runtime = new ClientRuntime(name, resolveSettings(name, [{ options: own }]), host, withoutInjector());
   const client = new HttpClient({ name, runtime, whenReady: () => Promise.resolve(runtime) });

@@ -1,6 +1,5 @@
 import type { InjectionToken } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { HttpClient } from '../../client/http-client.js';
 import { clientError } from './client-name.js';
 import { CONTRIBUTION, type Contribution, type Registration } from './contribution.js';
 
@@ -35,7 +34,7 @@ export function findContributions(modules: ModulesContainer): FoundContribution[
   }));
 }
 
-/** A provider of the user's own under this token, in any module. */
+/** A provider under this token, in any module. */
 export function findProvider(modules: ModulesContainer, token: InjectionToken): NestProvider | undefined {
   for (const module of modules.values()) {
     const provider = module.providers.get(token);
@@ -70,7 +69,7 @@ export function refuseSecondPlainClient(found: readonly FoundContribution[], one
   if (!isPlain(one) || !found.some((other) => other !== one && other.owner === one.owner && isPlain(other))) return;
   throw clientError(
     one.owner.name,
-    `is one of two clients with no name in that module, and only one can be injected as ${HttpClient.name}. ` +
+    'is one of two clients with no name in that module, and only one can be injected as HttpClient. ' +
       'Give them a "name" or a "type".',
   );
 }

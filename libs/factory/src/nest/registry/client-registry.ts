@@ -2,16 +2,10 @@ import type { ModulesContainer } from '@nestjs/core';
 import { resolveSettings } from '../../client/client-settings.js';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClient } from '../../client/http-client.js';
-import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import type { InstalledEdge } from '../edge/install-edge.js';
 import type { HttpClientReference } from '../module-options.js';
-import {
-  findContributions,
-  type FoundContribution,
-  type NestProvider,
-  refuseListedType,
-  refuseSecondPlainClient,
-} from './app-modules.js';
+import { Admissions } from './admissions.js';
 import { clientError, clientKey, DEFAULT_CLIENT, unknownClient } from './client-name.js';
 import { type BuildResult, ClientSlot } from './client-slot.js';
 import type { Contribution, HandlerInstances, RawOptions, Registration } from './contribution.js';
@@ -24,21 +18,11 @@ import { StartupWatch } from './startup-watch.js';
 
 /** The token of the app's registry, and the key that it is kept under. */
 export const REGISTRY = Symbol.for('nestjs-http-client-factory.registry');
-/** The tokens of the providers that report a contribution's options and its handlers. */
-export const OPTIONS_REPORT = Symbol.for('nestjs-http-client-factory.options');
-export const HANDLERS_REPORT = Symbol.for('nestjs-http-client-factory.handlers');
 
 /** What a run-time client lays over the client that it extends. */
 export interface Extension {
   readonly options: RawOptions;
   readonly inheritDefaults: boolean | undefined;
-}
-
-interface Admission extends FoundContribution {
-  /** Whether it came when there were clients already. */
-  readonly lazy: boolean;
-  entry?: Entry;
-  refusal?: Error;
 }
 
 /** One app's registered clients. Each is built as soon as everything that concerns it has come in. */
@@ -51,11 +35,15 @@ export class ClientRegistry {
   /** Whether Nest has made every provider of the modules that load at start-up. */
   started = false;
   private readonly ledger = new Ledger();
-  private readonly found = new Map<Contribution, Admission>();
+  private readonly admissions = new Admissions(this.ledger, (entry, error) => {
+    // A call that waited for it must not go out without it.
+    for (const slot of this.waitingFor(entry)) slot.fail(error);
+    this.watch.prune();
+  });
   private readonly slots = new Map<string, ClientSlot>();
   private readonly unbuilt = new Set<ClientSlot>();
   private readonly watch = new StartupWatch(
-    (entry) => this.reportersOf(entry),
+    (entry) => this.admissions.reportersOf(entry),
     (instance) => instance === this.factory,
   );
 
@@ -124,7 +112,8 @@ export class ClientRegistry {
   createSlot(name: string, build: () => BuildResult): ClientSlot {
     const slot = new ClientSlot(name, build, (waited) => this.watch.add(waited));
     slot.tryBuild();
-    if (slot.pending) this.unbuilt.add(slot);
+    // One that waits only for its own handlers is built by its first call.
+    if (slot.pending && (!this.started || slot.missing.length > 0)) this.unbuilt.add(slot);
     return slot;
   }
 
@@ -144,7 +133,7 @@ export class ClientRegistry {
   /** On Nest 10 and 11 a lazy import makes providers again, so a second report is ignored. */
   reportOptions(contribution: Contribution, options: RawOptions): void {
     const entry = this.entryOf(contribution);
-    if (entry.options === undefined) this.admit(contribution, () => this.setOptions(entry, options));
+    if (entry.options === undefined) this.admissions.attempt(contribution, () => this.setOptions(entry, options));
     this.settle();
   }
 
@@ -153,13 +142,19 @@ export class ClientRegistry {
     this.settle();
   }
 
+  /** The options factory threw. The clients stay as they are, because a lazy module may be loaded again. */
+  reportFailure(contribution: Contribution, error: Error): void {
+    for (const slot of this.waitingFor(this.entryOf(contribution))) slot.rejectWaiters(error);
+    this.watch.prune();
+  }
+
   /** Runs once Nest has made every provider that it is going to make. */
   finishStartup(): void {
     this.started = true;
     this.settle();
     for (const entry of this.ledger.entries) {
       if (entry.options !== undefined && entry.handlers !== undefined) continue;
-      const error = requestScoped(entry, this.ledger.nameOf(entry.contribution), this.reportersOf(entry));
+      const error = requestScoped(entry, this.ledger.nameOf(entry.contribution), this.admissions.reportersOf(entry));
       for (const slot of this.unbuilt) slot.rejectWaiters(error);
       this.watch.prune();
       throw error;
@@ -172,53 +167,14 @@ export class ClientRegistry {
 
   /** Takes in the contributions that are new: all of them at start-up, and later a lazy module's. */
   private scan(): void {
-    const all = findContributions(this.modules);
-    const fresh = all.filter(({ contribution }) => !this.found.has(contribution));
-    if (fresh.length === 0) return;
     const lazy = this.slots.size > 0;
-    const mistakes: unknown[] = [];
-    for (const found of fresh) {
-      const { contribution, owner } = found;
-      const record: Admission = { ...found, lazy };
-      this.found.set(contribution, record);
-      try {
-        this.admit(contribution, () => {
-          refuseSecondPlainClient(all, found);
-          if (contribution.kind === 'register') refuseListedType(this.modules, contribution);
-          record.entry = this.ledger.add(contribution, owner.name);
-          if (contribution.handlerClasses.length === 0) record.entry.handlers = new Map();
-          if (contribution.options !== undefined) this.setOptions(record.entry, contribution.options);
-        });
-      } catch (error) {
-        mistakes.push(error);
-      }
-    }
-    if (mistakes.length > 0) throw mistakes[0];
-    this.settle();
-  }
-
-  /** Runs a step of taking a contribution in. If it throws, the contribution is out for good. */
-  private admit(contribution: Contribution, step: () => void): void {
-    try {
-      step();
-    } catch (error) {
-      this.refuse(contribution, error as Error);
-    }
-  }
-
-  private refuse(contribution: Contribution, error: Error): never {
-    const record = this.found.get(contribution);
-    if (record !== undefined) record.refusal = error;
-    if (record?.entry !== undefined) this.ledger.remove(record.entry);
-    // A call that waited for it must not go out without it.
-    for (const slot of this.unbuilt) if (slot.missing.some((entry) => entry === record?.entry)) slot.fail(error);
-    this.watch.prune();
-    throw error;
+    if (this.admissions.admitNew(this.modules, lazy, (entry, options) => this.setOptions(entry, options)))
+      this.settle();
   }
 
   private setOptions(entry: Entry, options: RawOptions): void {
     this.ledger.setOptions(entry, options);
-    if (this.found.get(entry.contribution)?.lazy !== true) return;
+    if (!this.admissions.isLazy(entry)) return;
     for (const { name, runtime } of this.slots.values()) {
       if (runtime === undefined) continue;
       if (entry.contribution.kind !== 'forRoot' && !entriesOf(this.ledger.sourcesOf(name, name)).includes(entry))
@@ -236,7 +192,8 @@ export class ClientRegistry {
     for (const entry of ledger.awaitsRoot ? [] : ledger.amended) {
       const { contribution } = entry;
       const [name] = ledger.resolve(contribution.target);
-      if (name === undefined) this.refuse(contribution, this.unknown(contribution.target, describeEntry(entry)));
+      if (name === undefined)
+        this.admissions.refuse(contribution, this.unknown(contribution.target, describeEntry(entry)));
       if (name === DEFAULT_CLIENT && !this.slots.has(name)) this.declare(name, contribution.label);
     }
     for (const name of ledger.names) if (!this.slots.has(clientKey(name))) this.declare(name, 'register()');
@@ -265,16 +222,12 @@ export class ClientRegistry {
   }
 
   private entryOf(contribution: Contribution): Entry {
-    if (!this.found.has(contribution)) this.scan();
-    const { entry, refusal } = this.found.get(contribution) ?? {};
-    if (refusal !== undefined) throw refusal;
-    if (entry === undefined) throw new HttpClientConfigurationError(`${contribution.label} is not part of this app.`);
-    return entry;
+    if (!this.admissions.has(contribution)) this.scan();
+    return this.admissions.entryOf(contribution);
   }
 
-  private reportersOf({ contribution }: Entry): NestProvider[] {
-    const providers = this.found.get(contribution)?.host.providers;
-    return [OPTIONS_REPORT, HANDLERS_REPORT].flatMap((token) => providers?.get(token) ?? []);
+  private waitingFor(entry: Entry): ClientSlot[] {
+    return [...this.unbuilt].filter(({ missing }) => missing.includes(entry));
   }
 
   private unknown(reference: HttpClientReference, asker: string): HttpClientConfigurationError {

@@ -11,6 +11,9 @@ export type HandlerInstances = ReadonlyMap<HandlerClass<object>, object>;
 
 /** The token under which a private module shows its contribution. */
 export const CONTRIBUTION = Symbol.for('nestjs-http-client-factory.contribution');
+/** The tokens of the providers that report a contribution's options and its handlers. */
+export const OPTIONS_REPORT = Symbol.for('nestjs-http-client-factory.options');
+export const HANDLERS_REPORT = Symbol.for('nestjs-http-client-factory.handlers');
 
 interface Common {
   /** The call as the user wrote it, for messages: `register("github")`. */

@@ -19,12 +19,17 @@ export function readKeys(
   at: OptionPath,
   hints: Readonly<Record<string, string>> = {},
 ): RawOptions {
+  if (value === undefined) throw at.error('must be an object, not undefined.');
   if (!isRecord(value)) throw at.expected('an object', value);
   if (typeof value.then === 'function') throw at.error('must be an object, not a promise. Await it first.');
   const stray = Object.keys(value).find((key) => !known.includes(key));
   if (stray === undefined) return value;
   const hint = Object.hasOwn(hints, stray) ? hints[stray] : undefined;
   throw at.child(stray).error(hint ?? `is not an option. ${suggest(stray, known)}`);
+}
+
+export function withoutKeys(options: RawOptions, keys: readonly string[]): RawOptions {
+  return Object.fromEntries(Object.entries(options).filter(([key]) => !keys.includes(key)));
 }
 
 export function sameHint(keys: readonly string[], hint: string): Record<string, string> {

@@ -1,5 +1,5 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
-import { OptionPath } from '../../support/option-path.js';
+import { describe, OptionPath } from '../../support/option-path.js';
 import { isRecord, optional } from '../../support/option-rule.js';
 import { check } from '../../support/value-rules.js';
 import { EVERY_CLIENT, nameRule, referenceRule } from '../registry/client-name.js';
@@ -11,14 +11,14 @@ import {
   type Registration,
   type Root,
 } from '../registry/contribution.js';
-import { clientKeysAnd, readKeys, sameHint } from '../registry/option-keys.js';
+import { clientKeysAnd, readKeys, sameHint, withoutKeys } from '../registry/option-keys.js';
 import { refuseRequestScope } from '../registry/request-scope.js';
 import { ROOT_KEYS } from '../registry/root-settings.js';
 import { ASYNC_KEYS, type AsyncSource, readAsyncSource, withBeside } from './async-source.js';
 import { lacksMetadata } from './metadata.js';
 
 /** One call of the module's, checked: what it contributes, and what Nest needs in order to complete that. */
-export interface Declaration<C extends Contribution = Contribution> {
+export interface Declaration<C = Contribution> {
   readonly contribution: C;
   readonly imports: NonNullable<ModuleMetadata['imports']>;
   readonly source: AsyncSource | undefined;
@@ -50,7 +50,8 @@ export function declareClient(given: unknown, async: boolean): Declaration<Regis
 
   const own = [...IDENTITY_KEYS, 'imports', 'inheritDefaults'];
   const global = `goes in the second argument: ${call}(client, { global: true }).`;
-  const { imports, ...rest } = withoutIdentity(readCall(given, own, clientKeysAnd(), async, call, at, { global }));
+  const checked = readCall(given, own, clientKeysAnd(), async, call, at, { global });
+  const { imports, ...rest } = withoutKeys(checked, IDENTITY_KEYS);
   const readResult = (result: unknown, beside: RawOptions): RawOptions => {
     const options = readResultOf(result, clientKeysAnd('inheritDefaults'), at);
     return withBeside(beside, options, at);
@@ -96,17 +97,17 @@ export function declareRoot(given: unknown, async: boolean): Declaration<Root> {
   return declare(rest, imports, at, source, { kind: 'forRoot', label: `${call}()` });
 }
 
-function declare<C extends Contribution>(
+function declare<const Identity>(
   options: RawOptions,
   imports: unknown,
   at: OptionPath,
   source: AsyncSource | undefined,
-  identity: Omit<C, 'options' | 'handlerClasses'>,
-): Declaration<C> {
+  identity: Identity,
+): Declaration<Identity & Pick<Contribution, 'options' | 'handlerClasses'>> {
   const handlerClasses = handlerClassesIn(options.defaults ?? options);
   for (const type of handlerClasses) refuseRequestScope(type, at.child('handlers'));
   return {
-    contribution: { ...identity, options: source === undefined ? options : undefined, handlerClasses } as C,
+    contribution: { ...identity, options: source === undefined ? options : undefined, handlerClasses },
     imports: importsRule.read(imports, at.child('imports')) ?? [],
     source,
   };
@@ -129,11 +130,7 @@ function readCall(
 }
 
 function readResultOf(result: unknown, known: readonly string[], at: OptionPath, hints = {}): RawOptions {
-  if (!isRecord(result)) throw at.expected('an object from the factory', result);
+  if (!isRecord(result)) throw at.error(`must be an object from the factory, not ${describe(result)}.`);
   const beside = sameHint([...IDENTITY_KEYS, 'imports'], 'goes beside the factory, not in its result.');
   return readKeys(result, known, at, { ...beside, ...hints });
-}
-
-function withoutIdentity(options: RawOptions): RawOptions {
-  return Object.fromEntries(Object.entries(options).filter(([key]) => !IDENTITY_KEYS.includes(key)));
 }

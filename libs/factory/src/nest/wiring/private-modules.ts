@@ -4,8 +4,8 @@ import { HttpClient } from '../../client/http-client.js';
 import { getHttpClientToken } from '../client-token.js';
 import { PRIVATE_MODULE, refuseListedType } from '../registry/app-modules.js';
 import { clientKey, DEFAULT_CLIENT } from '../registry/client-name.js';
-import { type ClientRegistry, HANDLERS_REPORT, OPTIONS_REPORT, REGISTRY } from '../registry/client-registry.js';
-import { CONTRIBUTION, type Registration } from '../registry/contribution.js';
+import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
+import { CONTRIBUTION, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
 import { HttpClientCoreModule } from './core.module.js';
 import type { Declaration } from './declarations.js';
 import { exportsToken, injectedTokens } from './metadata.js';
@@ -131,7 +131,11 @@ function reportProviders({ contribution, imports, source }: Declaration): Provid
     provide: OPTIONS_REPORT,
     inject: [REGISTRY, ...source.inject],
     async useFactory(registry: ClientRegistry, ...injected: unknown[]): Promise<boolean> {
-      registry.reportOptions(contribution, await source.load(injected));
+      const options = await source.load(injected).catch((error: unknown) => {
+        registry.reportFailure(contribution, error as Error);
+        throw error;
+      });
+      registry.reportOptions(contribution, options);
       return true;
     },
   });
