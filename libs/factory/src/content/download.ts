@@ -1,0 +1,96 @@
+import type { StreamOptions } from '../client/call-options.js';
+import { HttpResponseException } from '../errors/http-response-exception.js';
+import type { HttpResponse } from '../message/http-response.js';
+import { closeBody } from '../message/payload.js';
+import { splitOptions } from './feature-options.js';
+import {
+  downloadFields,
+  type DownloadOptions,
+  type DownloadResult,
+  type DownloadSettings,
+} from './files/download-options.js';
+import { FileSubject } from './files/file-errors.js';
+import { contentRange } from './files/ranges.js';
+import { pause, Resumption } from './files/resumption.js';
+import { StagedFile } from './files/staged-file.js';
+import { Transfer } from './files/transfer.js';
+import { layerHeaders } from './layer-headers.js';
+import type { Send } from './send.js';
+
+export type { DownloadOptions, DownloadResult };
+
+/** Asks for the resource, with these headers over the caller's. Only a 2xx comes back. */
+type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
+
+/** Saves a body beside `path`, and moves it there once it is whole and checked. */
+export async function download(
+  stream: Send,
+  url: string | URL,
+  path: string,
+  options?: DownloadOptions,
+  client = '',
+): Promise<DownloadResult> {
+  let file: StagedFile | undefined;
+  try {
+    const [settings, call] = splitOptions(downloadFields, options, { client, url });
+    file = await StagedFile.create(new FileSubject(path, 'write'));
+    const transfer = await fill(file, asker(stream, url, call), settings);
+    transfer.verify();
+    await file.flush();
+    transfer.checkSignals();
+    await file.commit(settings.overwrite);
+    return { path, size: file.size, url: transfer.first.url, headers: transfer.first.headers };
+  } finally {
+    closeBody(options?.body);
+    await file?.dispose();
+  }
+}
+
+function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
+  return async (own) => {
+    // Offsets in a compressed body are not those of the file, so it could not be resumed.
+    const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
+    const response = await stream(url, { ...call, headers, discardBody: false });
+    // Whatever `validateStatus` lets through, an error page or an empty 304 must not become the file.
+    return response.ensureSuccess();
+  };
+}
+
+/** Makes requests until the file is whole, or a failure is final. */
+async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Promise<Transfer> {
+  const resumption = new Resumption(settings.resume);
+  let response = await ask();
+  let transfer = new Transfer(response, file, settings, false);
+
+  async function resume(validator: string): Promise<void> {
+    response = await ask({ range: `bytes=${file.size}-`, 'if-range': validator });
+    if (response.status === 206 && transfer.isContinuedBy(response)) return;
+    // A 204 or the like is neither the rest nor the whole.
+    if (response.status !== 200) {
+      response.discard();
+      response = await ask();
+    }
+    await file.empty();
+    transfer = new Transfer(response, file, settings, true);
+  }
+
+  for (let validator: string | undefined; ;) {
+    try {
+      if (validator !== undefined) await resume(validator);
+      await transfer.receive(response);
+      return transfer;
+    } catch (error) {
+      response.discard();
+      if (validator !== undefined && saysNothingIsLeft(error, file.size)) return transfer;
+      ({ validator } = transfer);
+      const delay = validator === undefined ? undefined : resumption.delayAfter(error, file.size);
+      if (delay === undefined) throw error;
+      await pause(delay, transfer.signals);
+    }
+  }
+}
+
+/** A body of unknown length can break after its last byte. The server then refuses the range, and gives the length. */
+function saysNothingIsLeft(error: unknown, size: number): boolean {
+  return error instanceof HttpResponseException && error.status === 416 && contentRange(error)?.total === size;
+}

@@ -1,0 +1,47 @@
+import { HttpProtocolException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { startTimer } from '../../support/clock.js';
+import { watchSignal } from '../../support/signal-watch.js';
+import type { DownloadSettings } from './download-options.js';
+
+const LONGEST_DELAY = 10_000;
+const PASSING_CODES = new Set(['ResponseEnded', 'TransportError', 'ConnectionError', 'NameResolutionError', 'Timeout']);
+const PASSING_STATUSES = new Set<number | undefined>([408, 500, 502, 503, 504]);
+
+/** Decides whether a broken download gets another try, and after what wait. */
+export class Resumption {
+  private furthest = 0;
+  private tries = 0;
+
+  constructor(private readonly settings: DownloadSettings['resume']) {}
+
+  /** Milliseconds to wait, or `undefined` to give up. `size` is how far the file has come. */
+  delayAfter(error: unknown, size: number): number | undefined {
+    if (this.settings === undefined || !canPass(error)) return undefined;
+    // Only new ground counts, or a server that starts over and breaks each time would be asked for ever.
+    if (size > this.furthest) [this.furthest, this.tries] = [size, 0];
+    const { maxRetries, delay } = this.settings;
+    if (this.tries >= maxRetries) return undefined;
+    return Math.min(delay * 2 ** Math.min(this.tries++, 32), Math.max(delay, LONGEST_DELAY));
+  }
+}
+
+/** Waits, but only until one of the signals fires. */
+export function pause(delay: number, signals: readonly AbortSignal[]): Promise<void> {
+  if (signals.some((signal) => signal.aborted)) return Promise.resolve();
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      for (const unwatch of unwatchers) unwatch();
+      resolve();
+    };
+    const timer = startTimer(finish, delay);
+    const unwatchers = signals.map((signal) => watchSignal(signal, finish));
+  });
+}
+
+function canPass(error: unknown): boolean {
+  if (!(error instanceof HttpRequestException)) return false;
+  if (error.code === 'StatusNotSuccess') return PASSING_STATUSES.has(error.status);
+  return PASSING_CODES.has(error.code) || error instanceof HttpProtocolException;
+}

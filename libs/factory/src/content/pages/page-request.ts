@@ -1,0 +1,148 @@
+import type { StreamOptions } from '../../client/call-options.js';
+import { HttpRejectedException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { InvalidInput } from '../../message/invalid-input.js';
+import { readOwnOptions } from '../../message/own-options.js';
+import { type HttpQuery, splitQuery } from '../../message/query.js';
+import { responseFailure } from '../../message/response-errors.js';
+import { isAbsoluteUrl, parseTarget, resolveReference, type Target } from '../../message/url.js';
+import { isRecord, optional, type Rule } from '../../support/option-rule.js';
+import { printable } from '../../support/redaction.js';
+import { entriesOf, group } from '../../support/shape-rules.js';
+import { check } from '../../support/value-rules.js';
+import { layerHeaders } from '../layer-headers.js';
+import { nextLink } from './link-header.js';
+import type { NextPage } from './paginate-options.js';
+
+export interface PageRequest {
+  readonly url: string | URL;
+  readonly options: StreamOptions;
+}
+
+const isUrl = (value: unknown): value is string | URL =>
+  typeof value === 'string' || (isRecord(value) && typeof value.href === 'string');
+const anObject = optional(check<never>('an object', (value) => typeof value === 'object' && value !== null));
+const nextPageRule: Rule<NextPage> = group({
+  url: optional(check<string | URL>('a string or a URL', isUrl)),
+  query: anObject,
+  headers: anObject,
+  body: check<unknown>('any value', () => true),
+});
+
+/** Makes the requests for later pages from that for the first. */
+export class PageRequests {
+  /** Where the caller's own headers may go. */
+  private readonly origin: string;
+  /** The query keys that a view adds to every call. */
+  private readonly viewKeys: readonly string[];
+
+  constructor(
+    private readonly first: PageRequest,
+    firstResponse: HttpResponse,
+  ) {
+    this.origin = parseTarget(requestedUrl(firstResponse)).origin;
+    const query = firstResponse.request?.call.options.query;
+    this.viewKeys = query === undefined || query === first.options.query ? [] : entriesOf(query).map(([key]) => key);
+  }
+
+  /** The request that the `Link` header asks for, if any. */
+  fromHeader(response: HttpResponse): PageRequest | undefined {
+    const link = blame(response, 'InvalidResponse', '', () => nextLink(response.headers.getAll('link')));
+    // A header is read as Latin-1. Escaping byte by byte keeps the UTF-8 that servers put there.
+    const escaped = link?.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+    return escaped === undefined ? undefined : this.fromLink(response, escaped);
+  }
+
+  /** The request that the caller's `next` function asks for, if any. */
+  fromAnswer(response: HttpResponse, answer: unknown): PageRequest | undefined {
+    if (!answer) return undefined;
+    if (isUrl(answer)) return this.fromLink(response, answer);
+    const prefix = '"next" must give a URL, { url, query, headers, body } or nothing: ';
+    const { url, query, headers, body } = blame(response, 'InvalidRequest', prefix, () =>
+      readOwnOptions(nextPageRule, answer),
+    );
+    const { url: address, options } = url === undefined ? this.first : this.movedTo(response, url);
+    return {
+      url: address,
+      options: forLaterPage({
+        ...options,
+        query: layerQueries(options.query, query),
+        headers: layerHeaders(options.headers, headers),
+        body: body ?? options.body,
+      }),
+    };
+  }
+
+  private fromLink(response: HttpResponse, link: string | URL): PageRequest {
+    const { url, options } = this.movedTo(response, link);
+    return { url, options: forLaterPage({ ...options, method: 'GET', body: undefined }) };
+  }
+
+  private movedTo(response: HttpResponse, link: string | URL): PageRequest {
+    const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
+      resolveReference(String(link), response.url),
+    );
+    if (response.url.startsWith('https') && target.origin.startsWith('http:')) {
+      const reason = `the link to the next page, on ${printable(target.origin)}, would leave https`;
+      throw responseFailure(response, HttpRejectedException, reason, { code: 'DestinationNotAllowed' });
+    }
+    const options = {
+      ...this.first.options,
+      params: undefined,
+      query: ownValues(target, this.viewKeys),
+      headers: this.headersFor(target),
+    };
+    return { url: target.origin + target.path, options };
+  }
+
+  /** The server chose this URL, so another origin gets none of the caller's headers that could be a credential. */
+  private headersFor({ origin }: Target): StreamOptions['headers'] {
+    const { url, options } = this.first;
+    if (origin !== this.origin) {
+      const entries = Object.entries(layerHeaders(options.headers));
+      return Object.fromEntries(entries.filter(([name]) => /^(?:accept(?:-.*)?|user-agent)$/.test(name)));
+    }
+    const written = String(url);
+    const hasUserInfo = isAbsoluteUrl(written) && written.includes('@') && URL.canParse(written);
+    return layerHeaders(
+      { authorization: hasUserInfo ? parseTarget(written).authorization : undefined },
+      options.headers,
+    );
+  }
+}
+
+/** The URL that a response's call began with. */
+export function requestedUrl(response: HttpResponse): string {
+  return response.request?.call.url ?? response.url;
+}
+
+/** A view's query is laid over any URL, so the link's own values of those keys are laid over that in turn. */
+function ownValues({ path }: Target, viewKeys: readonly string[]): HttpQuery {
+  const written = new URLSearchParams(splitQuery(path)[1]);
+  return Object.fromEntries(viewKeys.filter((key) => written.has(key)).map((key) => [key, written.getAll(key)]));
+}
+
+function layerQueries(under: HttpQuery = {}, over: HttpQuery = {}): HttpQuery {
+  const changes = entriesOf(over).filter(([, value]) => value !== undefined);
+  return Object.fromEntries([...entriesOf(under), ...changes]) as HttpQuery;
+}
+
+/** Under the first page's `Idempotency-Key`, a server would answer with the first page again. */
+function forLaterPage(options: StreamOptions): StreamOptions {
+  return typeof options.idempotencyKey === 'string' ? { ...options, idempotencyKey: true } : options;
+}
+
+function blame<T>(
+  response: HttpResponse,
+  code: 'InvalidRequest' | 'InvalidResponse',
+  prefix: string,
+  read: () => T,
+): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    throw responseFailure(response, HttpRequestException, prefix + error.message, { code });
+  }
+}

@@ -1,0 +1,14 @@
+import { HttpClientConfigurationError } from '../errors/configuration-error.js';
+import { OptionPath } from '../support/option-path.js';
+import type { Rule } from '../support/option-rule.js';
+import { InvalidInput } from './invalid-input.js';
+
+/** Reads the options of one call by a rule. A mistake in them is `InvalidInput`, since it is no start-up error. */
+export function readOwnOptions<T>(rule: Rule<T>, options: unknown): T {
+  try {
+    return rule.read(options ?? {}, new OptionPath(undefined));
+  } catch (error) {
+    if (!(error instanceof HttpClientConfigurationError)) throw error;
+    throw new InvalidInput(error.message.slice(error.message.indexOf(': ') + 2));
+  }
+}
