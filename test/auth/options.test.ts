@@ -1,0 +1,107 @@
+import { describe, expect, it } from '@jest/globals';
+import { Test } from '@nestjs/testing';
+import {
+  createHttpClient,
+  HttpClientConfigurationError,
+  HttpClientFactory,
+  HttpClientFactoryModule,
+} from 'nestjs-http-client-factory';
+import { onCleanup, serve } from '../support/index.js';
+import { formOf, sentTokens, serveIssuer } from './support.js';
+
+const oauth2 = { tokenUrl: 'http://127.0.0.1/token', clientId: 'shop', clientSecret: 's3cret' };
+
+describe('mistakes in credentials', () => {
+  it.each<[object, string]>([
+    [{ auth: 's3cret' }, '"auth" must be false, or an object with'],
+    [{ auth: {} }, '"auth" must have exactly one of'],
+    [{ auth: { bearer: 's3cret', oauth2 } }, '"auth" must have exactly one of'],
+    [{ auth: { bearer: undefined } }, '"auth.bearer" is undefined'],
+    [{ auth: { bearer: '' } }, '"auth.bearer" must be a token'],
+    [{ auth: { bearer: 'Bearer ' } }, '"auth.bearer" is no token'],
+    [{ auth: { bearer: 's3cret\nx: y' } }, '"auth.bearer" is no token'],
+    [{ auth: { apikey: {} } }, '"apiKey"'],
+    [{ auth: { basic: { username: 'a:s3cret', password: 'b' } } }, '"auth.basic.username" holds a colon'],
+    [{ auth: { basic: { username: 'a' } } }, '"auth.basic.password" is missing'],
+    [{ auth: { basic: { username: '', password: '' } } }, '"auth.basic" is empty'],
+    [{ auth: { apiKey: { value: 's3cret' } } }, 'needs one of "header" and "query"'],
+    [{ auth: { apiKey: { header: 'a', query: 'a', value: 's3cret' } } }, 'needs one of "header" and "query"'],
+    [{ auth: { apiKey: { header: 'a b', value: 's3cret' } } }, 'not a valid name'],
+    [{ auth: { apiKey: { header: 'a', value: 's3cret\nx' } } }, 'holds a line break'],
+    [{ auth: { oauth2: { ...oauth2, tokenUrl: '/token' } } }, '"auth.oauth2.tokenUrl" is not valid'],
+    [{ auth: { oauth2: { ...oauth2, tokenUrl: 'http://a:s3cret@127.0.0.1' } } }, 'holds user info'],
+    [{ auth: { oauth2: { ...oauth2, tokenUrl: 'https+http://login' } } }, 'not found by discovery'],
+    [{ auth: { oauth2: { ...oauth2, clientSecret: undefined } } }, '"auth.oauth2.clientSecret" is undefined'],
+    [{ auth: { oauth2: { ...oauth2, clientAuthentication: 'post' } } }, "one of 'basic', 'body'"],
+    [{ auth: { oauth2: { ...oauth2, parameters: { client_secret: 's3cret' } } } }, 'Use "clientSecret"'],
+    [{ auth: { oauth2: { ...oauth2, headers: { a: 's3cret\nx' } } } }, 'holds a line break'],
+    [{ auth: { oauth2: { ...oauth2, timeout: Infinity } } }, 'must be finite'],
+    [{ cookies: true }, '"cookies.jar" is missing'],
+    [{ cookies: { jar: {} } }, 'getCookieString() and setCookie()'],
+    [{ telemetry: true }, 'what openTelemetry()'],
+  ])('%j fails at start-up', (options, message) => {
+    const create = () => createHttpClient({ baseUrl: 'http://127.0.0.1', ...options });
+    expect(create).toThrow(HttpClientConfigurationError);
+    expect(create).toThrow(message);
+    expect(create).not.toThrow('s3cret');
+  });
+
+  it('a client with no origin for them fails at start-up', () => {
+    expect(() => createHttpClient({ allowedOrigins: '*', auth: { bearer: 'a' } })).toThrow('has no origin');
+  });
+});
+
+describe('credentials in layers', () => {
+  async function start(...imports: any[]) {
+    const app = await Test.createTestingModule({ imports }).compile();
+    onCleanup(() => app.close());
+    await app.init();
+    return app.get(HttpClientFactory);
+  }
+
+  it('are inherited, replaced whole, or turned off', async () => {
+    const server = await serve();
+    const factory = await start(
+      HttpClientFactoryModule.forRoot({ defaults: { auth: { bearer: 'shared' } } }),
+      HttpClientFactoryModule.register([
+        { name: 'inherits', baseUrl: server.url },
+        { name: 'replaces', baseUrl: server.url, auth: { basic: { username: 'a', password: 'b' } } },
+        { name: 'off', baseUrl: server.url, auth: false },
+        { name: 'anywhere', timeout: '20s' },
+      ]),
+    );
+    for (const name of ['inherits', 'replaces', 'off', 'anywhere']) await factory.createClient(name).get(server.url);
+    expect(sentTokens(server)).toEqual(['Bearer shared', 'Basic YTpi', undefined, undefined]);
+  });
+
+  it('are read from settings in any letter case, with numbers and booleans as they come', async () => {
+    const server = await serve();
+    const { issuer } = await serveIssuer();
+    const OAuth2 = {
+      TokenUrl: issuer.url,
+      ClientId: 42,
+      ClientSecret: 'x',
+      Scope: { 0: 'read', 1: 'write' },
+      ClientAuthentication: 'Body',
+      Parameters: { audience: 'shop' },
+      Timeout: '00:00:10',
+    };
+    const HttpClients = {
+      One: { BaseAddress: server.url, Auth: { OAuth2 } },
+      Two: { BaseAddress: server.url, Auth: { Basic: { UserName: 'a', Password: 1234 } } },
+      Three: { BaseAddress: server.url, Auth: 'False' },
+    };
+    const factory = await start(
+      HttpClientFactoryModule.forRoot({ defaults: { auth: { bearer: 'shared' } }, configuration: { HttpClients } }),
+    );
+    for (const name of Object.keys(HttpClients)) await factory.createClient(name).get('');
+    expect(sentTokens(server)).toEqual(['Bearer t1', `Basic ${btoa('a:1234')}`, undefined]);
+    expect(Object.fromEntries(formOf(issuer.requests[0]!))).toEqual({
+      grant_type: 'client_credentials',
+      scope: 'read write',
+      audience: 'shop',
+      client_id: '42',
+      client_secret: 'x',
+    });
+  });
+});
