@@ -1,0 +1,65 @@
+import { describe, expect, it } from '@jest/globals';
+import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
+import { openTelemetry } from 'nestjs-http-client-factory/opentelemetry';
+import { fault } from 'nestjs-http-client-factory/testing';
+import { onCleanup, serve } from '../support/index.js';
+import { makeClient } from '../support/make-client.js';
+import { startTracing, traceparentOf } from './support.js';
+
+function instrumentUndici() {
+  const tracing = startTracing();
+  const instrumentation = new UndiciInstrumentation();
+  onCleanup(() => instrumentation.disable());
+  return tracing;
+}
+
+describe('beside @opentelemetry/instrumentation-undici', () => {
+  it.each([
+    ['nestjs-http-client-factory', 1, false],
+    ['nestjs-http-client-factory', 4, false],
+    ['nestjs-http-client-factory', 4, true],
+    ['@opentelemetry/instrumentation-undici', 1, false],
+    ['@opentelemetry/instrumentation-undici', 4, false],
+  ])(
+    'each request has one span from %s, one traceparent and the right parent (%d slots, HTTP/2: %s)',
+    async (scope, max, http2) => {
+      const [{ spans, tracer }, server] = [instrumentUndici(), await serve({}, { http2 })];
+      const client = makeClient({
+        baseUrl: server.url,
+        connections: { max, http2: http2 && 'prior-knowledge' },
+        telemetry: scope === 'nestjs-http-client-factory' && openTelemetry(),
+      });
+      const job = () =>
+        tracer.startActiveSpan('job', async (parent) => {
+          await client.get(parent.spanContext().spanId);
+          // The caller's own context must not have been touched.
+          expect(tracer.startSpan('after').isRecording()).toBe(true);
+        });
+      await Promise.all(Array.from({ length: 40 }, job));
+      await job();
+
+      expect(server.connections.total).toBeLessThan(41);
+      expect(spans().map((span) => span.instrumentationScope.name)).toEqual(Array(41).fill(scope));
+      expect(new Map(server.requests.map(({ url, headers }) => [url, headers.traceparent]))).toEqual(
+        new Map(spans().map((span) => [`/${span.parentSpanContext?.spanId}`, traceparentOf(span)])),
+      );
+    },
+  );
+
+  it('a request that is sent again after a stale connection still has one of each', async () => {
+    const [{ spans }, server] = [instrumentUndici(), await serve(fault.staleKeepAlive())];
+    const client = makeClient({ baseUrl: server.url, telemetry: openTelemetry() });
+    await client.get('');
+    await new Promise(setImmediate);
+    await client.get('');
+    const [first, second] = spans().map(traceparentOf);
+    expect(spans()).toHaveLength(2);
+    expect(server.requests.map(({ headers }) => headers.traceparent)).toEqual([first, second, second]);
+  });
+
+  it('a request that filter leaves out gets no span from either', async () => {
+    const [{ spans }, server] = [instrumentUndici(), await serve()];
+    await makeClient({ telemetry: openTelemetry({ filter: () => false }) }).get(server.url);
+    expect([spans(), server.requests[0]?.headers.traceparent]).toEqual([[], undefined]);
+  });
+});
