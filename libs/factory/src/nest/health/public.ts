@@ -1,0 +1,5 @@
+export {
+  type HttpClientHealth,
+  HttpClientHealthIndicator,
+  type HttpClientHealthOptions,
+} from './http-client.health.js';
