@@ -1,0 +1,49 @@
+/** Permits that were taken close together come back together, so that the log stays this short whatever the limit. */
+const RESOLUTION = 100;
+
+interface Batch {
+  readonly takenAt: number;
+  backAt: number;
+  count: number;
+}
+
+/**
+ * The permits taken in the last `per` milliseconds. A token bucket or a fixed window would let twice the limit into
+ * one such span; this never lets in more than the limit.
+ */
+export class PermitLog {
+  private readonly batches: Batch[] = [];
+  private taken = 0;
+
+  constructor(
+    private readonly limit: number,
+    private readonly per: number,
+  ) {}
+
+  free(time: number): number {
+    while ((this.batches[0]?.backAt ?? Infinity) <= time) this.taken -= this.batches.shift()?.count ?? 0;
+    return Math.max(0, this.limit - this.taken);
+  }
+
+  take(count: number, time: number): void {
+    if (count === 0) return;
+    const last = this.batches.at(-1);
+    this.taken += count;
+    if (last === undefined || time - last.takenAt >= this.per / RESOLUTION) {
+      this.batches.push({ takenAt: time, backAt: time + this.per, count });
+    } else {
+      last.backAt = time + this.per;
+      last.count += count;
+    }
+  }
+
+  /** Milliseconds until there is a permit for a request with `ahead` others before it. */
+  waitFor(ahead: number, time: number): number {
+    const rounds = Math.floor(ahead / this.limit) * this.per;
+    this.free(time);
+    let missing = this.taken - this.limit + (ahead % this.limit) + 1;
+    if (missing <= 0) return rounds;
+    const batch = this.batches.find(({ count }) => (missing -= count) <= 0);
+    return (batch?.backAt ?? time) - time + rounds;
+  }
+}
