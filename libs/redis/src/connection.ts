@@ -1,0 +1,45 @@
+/** A client or a cluster of ioredis or node-redis. The app connects and closes it. */
+export interface RedisClient {
+  eval(...args: never[]): unknown;
+}
+
+interface Script {
+  readonly keys: string[];
+  readonly arguments: string[];
+}
+
+/** What the two drivers have between them. Only ioredis has `status`. */
+interface Driver {
+  readonly status?: string;
+  readonly isReady?: boolean;
+  eval(script: string, ...rest: unknown[]): Promise<unknown>;
+}
+
+/** How long commands may queue for a client that is making its first connection, in milliseconds. */
+const START_ALLOWANCE = 1000;
+
+/**
+ * Either driver in node-redis's form. Given an ioredis client itself, rate-limiter-flexible would define a command
+ * on it, in place of the one that the app's own limiters use.
+ */
+export class Connection {
+  private readonly driver: Driver;
+  private firstUse: number | undefined = undefined;
+
+  constructor(client: RedisClient) {
+    this.driver = client as Driver;
+  }
+
+  eval(script: string, { keys, arguments: values }: Script): Promise<unknown> {
+    const { driver } = this;
+    const { status, isReady = true } = driver;
+    const ready = status === undefined ? isReady : status === 'ready' || status === 'wait';
+    this.firstUse ??= performance.now();
+    // Both drivers would queue the command, and spend permits that nobody waits for once Redis is back.
+    if (!ready && performance.now() - this.firstUse > START_ALLOWANCE)
+      return Promise.reject(Object.assign(new Error('The Redis client is not connected'), { code: 'ENOTCONN' }));
+    return status === undefined
+      ? driver.eval(script, { keys, arguments: values })
+      : driver.eval(script, keys.length, ...keys, ...values);
+  }
+}
