@@ -1,0 +1,52 @@
+import { clientRule } from '../client/client-settings.js';
+import { OptionPath } from '../support/option-path.js';
+import { adaptWith, isRecord } from '../support/option-rule.js';
+
+export const CLIENTS = 'HttpClients';
+export const SERVICES = 'Services';
+
+/** The section that a key at the top level names, in any letter case. */
+export function sectionNamed(key: string): string | undefined {
+  return [CLIENTS, SERVICES].find((section) => section.toLowerCase() === key.toLowerCase());
+}
+
+/**
+ * What all spellings of the last key of `path` have in common: the option's own name in lower case, also for an alias.
+ * The path starts at the top of the settings. The options' rules are asked, so that aliases are listed only there.
+ */
+export function identityOf(path: readonly string[]): string {
+  const written = (path.at(-1) ?? '').toLowerCase();
+  if (path.length < 3 || sectionNamed(path[0] ?? '') !== CLIENTS) return written;
+  const keys = path.slice(2);
+  try {
+    let adapted = adaptWith(
+      clientRule,
+      keys.reduceRight<unknown>((value, key) => ({ [key]: value }), undefined),
+      new OptionPath(undefined),
+    );
+    for (let depth = 1; depth < keys.length; depth++)
+      adapted = isRecord(adapted) ? Object.values(adapted)[0] : undefined;
+    return (isRecord(adapted) ? Object.keys(adapted)[0]?.toLowerCase() : undefined) ?? written;
+  } catch {
+    // An unknown key is reported when the settings are read.
+    return written;
+  }
+}
+
+/** Whether `path` is a client's `headers` or `query`. */
+export function isPairs(path: readonly string[]): boolean {
+  return path.length === 3 && ['headers', 'query'].includes(optionAt(path) ?? '');
+}
+
+/** Whether the keys under `path` are the names of headers: the client's, or those of its token request. */
+export function isHeaders(path: readonly string[]): boolean {
+  return optionAt(path) === 'headers';
+}
+
+function optionAt(path: readonly string[]): string | undefined {
+  return path.length >= 3 && sectionNamed(path[0] ?? '') === CLIENTS ? identityOf(path) : undefined;
+}
+
+export function isIndex(key: string): boolean {
+  return /^\d+$/.test(key);
+}

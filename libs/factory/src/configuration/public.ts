@@ -1,0 +1,6 @@
+export {
+  type HttpConfiguration,
+  type HttpConfigurationFile,
+  type HttpConfigurationSources,
+  loadHttpConfiguration,
+} from './load-http-configuration.js';
