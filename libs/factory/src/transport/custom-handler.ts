@@ -54,7 +54,10 @@ export class CustomHandler {
       return adoptResponse(await cancellation.race(answer), request, '"primaryHandler"');
     } catch (error) {
       if (error === cancellation.reason) answer.then(discardIfResponse, () => undefined);
-      else if (error instanceof HttpRequestException && !call.own(error).requestSent) call.delivered--;
+      else if (error instanceof HttpRequestException) {
+        if (!error.requestSent) call.delivered--;
+        call.own(error);
+      }
       throw error;
     }
   }
