@@ -1,0 +1,42 @@
+// A child process of check-docs.mjs. It loads compiled examples one by one, and sends back what goes wrong.
+import dns from 'node:dns';
+import { syncBuiltinESMExports } from 'node:module';
+import { Socket } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
+import 'reflect-metadata';
+
+let current = 0;
+const report = (message) => process.send({ index: current, message });
+
+/** A value that can be called, constructed, extended and read to any depth. */
+globalThis.standIn = function standIn() {
+  return new Proxy(function Declared() {}, {
+    get(target, key) {
+      if (key in target || typeof key === 'symbol' || key === 'then' || key === 'forwardRef') return target[key];
+      return standIn();
+    },
+    apply: standIn,
+  });
+};
+
+function refuse() {
+  report('it uses the network when it is loaded; put the call inside a function');
+  throw new Error('An example may not use the network.');
+}
+Socket.prototype.connect = dns.lookup = dns.promises.lookup = refuse;
+syncBuiltinESMExports();
+
+process.on('uncaughtException', (error) => report(`after it was loaded, it threw ${error}`));
+
+const lasting = () => process.getActiveResourcesInfo().filter((kind) => /^(Timeout|TCP|UDP|Process)/.test(kind));
+
+for (const file of process.argv.slice(2)) {
+  report(undefined);
+  const before = lasting().length;
+  await import(pathToFileURL(file)).catch((error) => report(`when it was loaded, it threw ${error}`));
+  await setImmediate();
+  if (lasting().length > before) report('it leaves a timer or a server that keeps the process alive');
+  current++;
+}
+process.send({ done: true }, () => process.exit());

@@ -1,0 +1,13 @@
+import { endpoint, HttpApi } from 'nestjs-http-client-factory';
+import { z } from 'zod';
+
+// Exported, so that the compiler has to write the base class into a declaration file.
+export class StockApi extends HttpApi({
+  level: endpoint.get('stock/{sku}', { response: z.object({ level: z.number() }) }),
+  reserve: endpoint.post('reservations', { body: endpoint.type<{ sku: string }>() }),
+}) {}
+
+export function misuse(api: StockApi): Promise<{ level: number }> {
+  // @ts-expect-error The published types still know the parameter's name.
+  return api.level({ params: { id: 'a' } });
+}
