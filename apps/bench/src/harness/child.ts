@@ -1,0 +1,65 @@
+import { type ChildProcess, fork } from 'node:child_process';
+
+type Reply = { readonly value: unknown } | { readonly failure: string };
+
+/**
+ * A module that runs in a process of its own and answers one question at a time. The module's side is `answer`.
+ * It inherits this process's Node flags, so `node --cpu-prof` profiles it too.
+ */
+export class Child<Question, Answer> {
+  private readonly process: ChildProcess;
+  private readonly ended: Promise<void>;
+  private pending: ((reply: Reply) => void) | undefined;
+  private end: string | undefined;
+
+  constructor(module: URL, task: unknown, env: NodeJS.ProcessEnv = {}) {
+    this.process = fork(module, [JSON.stringify(task)], { env: { ...process.env, ...env } });
+    this.process.on('message', (reply: Reply) => this.pending?.(reply));
+    this.process.on('error', (error) => this.pending?.({ failure: error.message }));
+    this.ended = new Promise((resolve) => {
+      this.process.once('exit', (code, signal) => {
+        this.end = `${module.pathname} ended with ${signal ?? `code ${code ?? 0}`}.`;
+        this.pending?.({ failure: this.end });
+        resolve();
+      });
+    });
+  }
+
+  ask(question: Question): Promise<Answer> {
+    if (this.end !== undefined) return Promise.reject(new Error(this.end));
+    return new Promise((resolve, reject) => {
+      this.pending = (reply): void => {
+        if ('failure' in reply) reject(new Error(reply.failure));
+        else resolve(reply.value as Answer);
+      };
+      this.process.send({ question });
+    });
+  }
+
+  close(): Promise<void> {
+    if (this.process.connected) this.process.disconnect();
+    return this.ended;
+  }
+}
+
+/** What the parent gave to `new Child`. */
+export function taskOfChild(): unknown {
+  return JSON.parse(process.argv[2] ?? 'null');
+}
+
+/** Answers the parent's questions, and ends this process when the parent lets go of it or dies. */
+export function answer(respond: (question: never) => unknown): void {
+  process.on('disconnect', () => process.exit());
+  if (!process.connected) process.exit();
+  process.on('message', ({ question }: { question: never }) => {
+    void Promise.resolve(question)
+      .then(respond)
+      .then(
+        (value): Reply => ({ value }),
+        (error: unknown): Reply => ({
+          failure: error instanceof Error ? (error.stack ?? error.message) : String(error),
+        }),
+      )
+      .then((reply) => process.send?.(reply));
+  });
+}

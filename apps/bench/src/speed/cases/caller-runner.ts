@@ -1,0 +1,35 @@
+import { Child } from '../../harness/child.js';
+import type { CallerTask, Slice } from '../caller.js';
+import type { Runner } from '../case.js';
+import type { Sample } from '../metrics.js';
+import type { Stage } from '../stage.js';
+
+const WARM_UP_SLICES = 4;
+const WARM_UP_TIME = 800;
+
+/** Repeats a slice often enough for a slow client, and for long enough that a fast one is fully compiled. */
+export async function warmUp(stage: Stage, slice: () => Promise<unknown>): Promise<void> {
+  await slice();
+  if (stage.quick) return;
+  const end = performance.now() + WARM_UP_TIME;
+  for (let count = 1; count < WARM_UP_SLICES || performance.now() < end; count++) await slice();
+}
+
+export interface CallerRunner extends Runner {
+  run(slice: Slice): Promise<Sample>;
+}
+
+export function callerRunner(stage: Stage, task: CallerTask, slice: Slice, warmUpSlice = slice): CallerRunner {
+  const child = new Child<Slice, Sample>(new URL('../caller.js', import.meta.url), task, stage.env);
+  const run = async (asked: Slice): Promise<Sample> => {
+    const before = await stage.connections();
+    const sample = await child.ask(asked);
+    return { ...sample, connections: (await stage.connections()) - before };
+  };
+  return {
+    run,
+    warmUp: () => warmUp(stage, () => child.ask(warmUpSlice)),
+    slice: () => run(slice),
+    close: () => child.close(),
+  };
+}

@@ -1,0 +1,97 @@
+// The cases in which every client does the same thing.
+import type { CallerTask } from '../caller.js';
+import type { Case, Contestant, Goal, Runner } from '../case.js';
+import { MIB } from '../metrics.js';
+import type { Stage } from '../stage.js';
+import type { WorkloadName } from '../workloads.js';
+import { callerRunner } from './caller-runner.js';
+
+type Client = Pick<CallerTask, 'peer' | 'options'>;
+
+const CLIENTS: readonly (readonly [key: string, label: string, client: Client])[] = [
+  ['undici', 'undici agent.request', { peer: 'undici' }],
+  ['noise', 'The same again (noise)', { peer: 'undici' }],
+  ['default', 'This package', { peer: 'factory' }],
+  ['resilience', 'This package, resilience: true', { peer: 'factory', options: { resilience: true } }],
+  ['signal', 'undici.request, timeout signal', { peer: 'signal' }],
+  ['fetch', 'fetch', { peer: 'fetch' }],
+  ['axios', '@nestjs/axios', { peer: 'axios' }],
+  ['got', 'got', { peer: 'got' }],
+  ['ky', 'ky', { peer: 'ky' }],
+];
+
+function everyClient(start: (client: Client, stage: Stage) => Runner): Contestant[] {
+  return CLIENTS.map(([key, label, client]) => ({ key, label, start: (stage) => start(client, stage) }));
+}
+
+interface Load {
+  readonly callers?: number;
+  readonly calls?: number;
+  readonly secure?: true;
+  readonly seconds?: number;
+  readonly goals?: readonly Goal[];
+}
+
+function callCase(name: string, title: string, workload: WorkloadName, load: Load = {}): Case {
+  const { callers = 50, calls = 1000, secure, seconds = 10, goals = [] } = load;
+  return {
+    name,
+    title: `${title}, ${callers} callers`,
+    seconds,
+    metrics: ['cpu', 'rate', 'p50', 'p99', 'memory', 'connections'],
+    goals,
+    contestants: everyClient((client, stage) => {
+      const origin = secure ? stage.secureOrigin : stage.origin;
+      return callerRunner(stage, { ...client, workload, origin, callers }, { calls: stage.quick ? calls / 10 : calls });
+    }),
+  };
+}
+
+function cpuGoal(of: 'default' | 'resilience', bound: Goal['bound'], limit: number, against: string): Goal {
+  const options = of === 'default' ? 'default options' : 'resilience: true';
+  const other = CLIENTS.find(([key]) => key === against)?.[1] ?? against;
+  return { title: `Small GET, ${options}: CPU against ${other}`, metric: 'cpu', of, against, bound, limit };
+}
+
+export const smallGet = callCase('get', 'A GET of 1 KB of JSON', 'get', {
+  seconds: 25,
+  goals: [
+    cpuGoal('default', 'at most', 1.25, 'undici'),
+    cpuGoal('resilience', 'at most', 1.5, 'undici'),
+    cpuGoal('resilience', 'below', 1, 'signal'),
+    ...['axios', 'got', 'ky'].map((peer) => cpuGoal('resilience', 'at most', 0.2, peer)),
+  ],
+});
+
+export const otherCalls = [
+  callCase('post', 'A POST of 1 KB of JSON', 'post'),
+  callCase('large', 'A GET of 1 MB of JSON', 'large', { callers: 5, calls: 20 }),
+  callCase('gzip', 'A GET of 16 KB of JSON, gzipped', 'gzip', { calls: 500 }),
+  callCase('tls', 'A GET of 1 KB of JSON over TLS', 'get', { secure: true }),
+  callCase('failing', 'A GET that throws on a 404', 'failing'),
+];
+
+export const stream: Case = {
+  name: 'stream',
+  title: 'A streamed download of 1 GiB',
+  seconds: 25,
+  metrics: ['throughput', 'cpuPerMib', 'memory'],
+  goals: [
+    {
+      title: 'Streamed download: throughput against undici',
+      metric: 'throughput',
+      of: 'default',
+      against: 'undici',
+      bound: 'at least',
+      limit: 0.9,
+    },
+  ],
+  contestants: everyClient((client, stage) =>
+    callerRunner(
+      stage,
+      { ...client, workload: 'stream', origin: stage.origin, callers: 1 },
+      { calls: 1, bytes: (stage.quick ? 32 : 1024) * MIB },
+      { calls: 1, bytes: 32 * MIB },
+    ),
+  ),
+};

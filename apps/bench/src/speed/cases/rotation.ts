@@ -1,0 +1,46 @@
+import type { Case, Contestant } from '../case.js';
+import { callerRunner } from './caller-runner.js';
+
+/** Two lifetimes. A slice of 1,000 calls would be over before the first rotation. */
+const DURATION = 2000;
+
+function contestant(key: string, label: string, rotates: boolean): Contestant {
+  return {
+    key,
+    label,
+    start(stage) {
+      // JSON has no Infinity, and no run lasts an hour.
+      const options = { handlerLifetime: rotates ? 1000 : 3_600_000, tls: { ca: stage.certificate } };
+      const task = { peer: 'factory', workload: 'get', origin: stage.secureOrigin, callers: 50, options } as const;
+      const runner = callerRunner(stage, task, { duration: DURATION }, { calls: 1000 });
+      return {
+        ...runner,
+        async slice() {
+          // The handler expires during the other's turn. That rotation is one too many, so it is left out.
+          await runner.run({ calls: 500 });
+          const sample = await runner.slice();
+          if (rotates && sample.connections === 0) throw new Error('No connection was replaced.');
+          return sample;
+        },
+      };
+    },
+  };
+}
+
+export const rotation: Case = {
+  name: 'rotation',
+  title: 'Rotation over TLS, 50 callers',
+  seconds: 20,
+  metrics: ['p99', 'p50', 'p999', 'cpu', 'rate', 'connections'],
+  contestants: [contestant('none', 'No rotation', false), contestant('rotating', 'A rotation every second', true)],
+  goals: [
+    {
+      title: 'A rotation every second over TLS: p99 against none',
+      metric: 'p99',
+      of: 'rotating',
+      against: 'none',
+      bound: 'at most',
+      limit: 1.5,
+    },
+  ],
+};

@@ -1,0 +1,71 @@
+import type { Case, Contestant, Runner } from './case.js';
+import type { Metric, Sample } from './metrics.js';
+import type { Stage } from './stage.js';
+import { type Spread, spreadOf } from './statistics.js';
+
+export interface Row {
+  readonly key: string;
+  readonly label: string;
+  /** One for each round. */
+  readonly samples: readonly Sample[];
+}
+
+export interface Result {
+  readonly of: Case;
+  /** The first is the baseline. */
+  readonly rows: readonly Row[];
+}
+
+const LEAST_ROUNDS = 3;
+
+/** Lets the contestants take turns, one at a time, so that a change in the machine's speed meets them all. */
+export async function runContest(of: Case, stage: Stage): Promise<Result> {
+  const entries = of.contestants.map((contestant) => enter(contestant, stage));
+  try {
+    for (const { warmUp } of entries) await warmUp();
+    const end = performance.now() + of.seconds * 1000;
+    for (let round = 0; stage.quick ? round < 1 : round < LEAST_ROUNDS || performance.now() < end; round++) {
+      // Back and forth, so that nobody always follows the same neighbour.
+      for (const { takeTurn } of round % 2 === 0 ? entries : entries.toReversed()) await takeTurn();
+    }
+    return { of, rows: entries.map(({ row }) => row) };
+  } finally {
+    await Promise.all(entries.map(({ runner }) => runner.close()));
+  }
+}
+
+interface Entry {
+  readonly row: Row;
+  readonly runner: Runner;
+  readonly warmUp: () => Promise<void>;
+  readonly takeTurn: () => Promise<void>;
+}
+
+function enter(contestant: Contestant, stage: Stage): Entry {
+  const { key, label } = contestant;
+  const runner = contestant.start(stage);
+  const samples: Sample[] = [];
+  const blame = (error: unknown): never => {
+    throw new Error(`${label}: ${(error as Error).message}`);
+  };
+  return {
+    row: { key, label, samples },
+    runner,
+    warmUp: () => runner.warmUp().catch(blame),
+    takeTurn: async () => void samples.push(await runner.slice().catch(blame)),
+  };
+}
+
+export function figure(row: Row, metric: Metric): Spread {
+  return spreadOf(row.samples.map((sample) => sample[metric] ?? NaN));
+}
+
+/** Compares within each round, where the machine was in much the same state for both, and then takes the median. */
+export function compare(row: Row, against: Row, metric: Metric, as: 'ratio' | 'difference' = 'ratio'): Spread {
+  return spreadOf(
+    row.samples.map((sample, round) => {
+      const [own, other] = [sample[metric] ?? NaN, against.samples[round]?.[metric] ?? NaN];
+      return as === 'ratio' ? own / other : own - other;
+    }),
+  );
+}

@@ -1,0 +1,31 @@
+import { HttpService } from '@nestjs/axios';
+import axios, { type AxiosError, type CreateAxiosDefaults } from 'axios';
+import { Agent as HttpAgent } from 'node:http';
+import { Agent as HttpsAgent } from 'node:https';
+import type { Readable } from 'node:stream';
+import { firstValueFrom } from 'rxjs';
+import { type Peer, TIMEOUT } from './peer.js';
+
+export function axiosOptions(origin: string): CreateAxiosDefaults {
+  return {
+    baseURL: origin,
+    timeout: TIMEOUT,
+    // No other client reads the proxy variables, and axios would for each call.
+    proxy: false,
+    httpAgent: new HttpAgent({ keepAlive: true }),
+    httpsAgent: new HttpsAgent({ keepAlive: true }),
+  };
+}
+
+export function axiosPeer(origin: string): Peer {
+  const http = new HttpService(axios.create(axiosOptions(origin)));
+  return {
+    getJson: async (path) => (await firstValueFrom(http.get<unknown>(path))).data,
+    postJson: async (path, body) => (await firstValueFrom(http.post<unknown>(path, body))).data,
+    stream: async (path) => (await firstValueFrom(http.get<Readable>(path, { responseType: 'stream' }))).data,
+    failureOf: (error) => {
+      const { response } = error as AxiosError;
+      return { status: response?.status, body: response?.data };
+    },
+  };
+}

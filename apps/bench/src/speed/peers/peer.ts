@@ -1,0 +1,46 @@
+import type { HttpClientOptions } from 'nestjs-http-client-factory';
+
+/** The default of this package, and given to every other client. */
+export const TIMEOUT = 30_000;
+/** For the clients whose only timeout also covers a streamed body. */
+export const STREAM_TIMEOUT = 300_000;
+
+/** One HTTP client, used as its own manual shows. A path has no leading slash. */
+export interface Peer {
+  /** Gives the parsed body, and throws on a failed status. */
+  getJson(path: string): Promise<unknown>;
+  postJson(path: string, body: object): Promise<unknown>;
+  stream(path: string): Promise<AsyncIterable<Uint8Array>>;
+  /** Reads what `getJson` threw for a failed status. */
+  failureOf(error: unknown): Failure | Promise<Failure>;
+}
+
+export interface Failure {
+  readonly status: number | undefined;
+  readonly body: unknown;
+}
+
+/** What the clients with no error of their own for a failed status throw. */
+export class StatusError extends Error implements Failure {
+  constructor(
+    readonly status: number,
+    readonly body: unknown,
+  ) {
+    super(`The server answered ${status}.`);
+  }
+}
+
+export type PeerFactory = (origin: string, options: HttpClientOptions) => Peer;
+
+/** Loaded on demand, so that a process holds only the client that it measures. */
+export const PEERS = {
+  undici: async () => (await import('./undici.js')).agentPeer,
+  signal: async () => (await import('./undici.js')).signalPeer,
+  factory: async () => (await import('./factory.js')).factoryPeer,
+  fetch: async () => (await import('./fetch.js')).fetchPeer,
+  axios: async () => (await import('./axios.js')).axiosPeer,
+  got: async () => (await import('./got.js')).gotPeer,
+  ky: async () => (await import('./ky.js')).kyPeer,
+} satisfies Record<string, () => Promise<PeerFactory>>;
+
+export type PeerName = keyof typeof PEERS;

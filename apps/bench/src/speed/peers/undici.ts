@@ -1,0 +1,44 @@
+import { gunzipSync } from 'node:zlib';
+import { Agent, type Dispatcher, request } from 'undici';
+import { type Peer, StatusError, STREAM_TIMEOUT, TIMEOUT } from './peer.js';
+
+const JSON_TYPE = { 'content-type': 'application/json' };
+
+async function parse({ statusCode, headers, body }: Dispatcher.ResponseData): Promise<unknown> {
+  const data: unknown =
+    headers['content-encoding'] === 'gzip'
+      ? JSON.parse(gunzipSync(await body.arrayBuffer()).toString())
+      : await body.json();
+  if (statusCode >= 300) throw new StatusError(statusCode, data);
+  return data;
+}
+
+/** The baseline: the least that undici needs for a parsed body, with its own cheap timeouts. */
+export function agentPeer(origin: string): Peer {
+  const agent = new Agent({ headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT });
+  return {
+    getJson: (path) => agent.request({ origin, path: `/${path}`, method: 'GET' }).then(parse),
+    postJson: (path, body) =>
+      agent
+        .request({ origin, path: `/${path}`, method: 'POST', headers: JSON_TYPE, body: JSON.stringify(body) })
+        .then(parse),
+    stream: async (path) => (await agent.request({ origin, path: `/${path}`, method: 'GET' })).body,
+    failureOf: (error) => error as StatusError,
+  };
+}
+
+/** The usual way to give undici a deadline for the whole call. */
+export function signalPeer(origin: string): Peer {
+  return {
+    getJson: (path) => request(`${origin}/${path}`, { signal: AbortSignal.timeout(TIMEOUT) }).then(parse),
+    postJson: (path, body) =>
+      request(`${origin}/${path}`, {
+        method: 'POST',
+        headers: JSON_TYPE,
+        body: JSON.stringify(body),
+        signal: AbortSignal.timeout(TIMEOUT),
+      }).then(parse),
+    stream: async (path) => (await request(`${origin}/${path}`, { signal: AbortSignal.timeout(STREAM_TIMEOUT) })).body,
+    failureOf: (error) => error as StatusError,
+  };
+}

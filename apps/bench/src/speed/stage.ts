@@ -1,0 +1,42 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { loopbackIdentity } from '../harness/certificate.js';
+import { Child } from '../harness/child.js';
+import type { UpstreamState } from './upstream.js';
+
+/** What every case is given: the running server, and how long a run is wanted. */
+export interface Stage {
+  /** Small slices and no warm-up: enough to check responses, not to measure. */
+  readonly quick: boolean;
+  readonly origin: string;
+  readonly origins: readonly string[];
+  readonly secureOrigin: string;
+  readonly certificate: string;
+  /** Makes a child process trust the certificate. Node's `fetch` has no option for that. */
+  readonly env: NodeJS.ProcessEnv;
+  /** How many connections the server has accepted so far. */
+  connections(): Promise<number>;
+  close(): Promise<void>;
+}
+
+export async function openStage(quick: boolean): Promise<Stage> {
+  const identity = await loopbackIdentity();
+  const directory = mkdtempSync(join(tmpdir(), 'http-client-bench-'));
+  process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
+  const file = join(directory, 'certificate.pem');
+  writeFileSync(file, identity.cert);
+
+  const upstream = new Child<null, UpstreamState>(new URL('upstream.js', import.meta.url), identity);
+  const { origins, secureOrigin } = await upstream.ask(null);
+  return {
+    quick,
+    origin: origins[0] as string,
+    origins,
+    secureOrigin,
+    certificate: identity.cert,
+    env: { NODE_EXTRA_CA_CERTS: file },
+    connections: async () => (await upstream.ask(null)).connections,
+    close: () => upstream.close(),
+  };
+}

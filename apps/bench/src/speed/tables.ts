@@ -1,0 +1,76 @@
+// The terminal and the docs page get the same Markdown, padded as Prettier would pad it.
+import type { Goal } from './case.js';
+import { compare, figure, type Result, type Row } from './contest.js';
+import { type Metric, METRICS } from './metrics.js';
+import type { Spread } from './statistics.js';
+
+/** These can be zero for the baseline, so a ratio would say nothing. */
+const PLAIN: readonly Metric[] = ['connections', 'load', 'start', 'total'];
+
+function table(lines: readonly (readonly string[])[]): string {
+  const [head = [], ...body] = lines;
+  const widths = head.map((_, column) => Math.max(3, ...lines.map((cells) => cells[column]?.length ?? 0)));
+  const rule = widths.map((width) => '-'.repeat(width));
+  return [head, rule, ...body]
+    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join(' | ')} |`)
+    .join('\n');
+}
+
+function amount(value: number, metric: Metric): string {
+  const digits = value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
+  return `${value.toLocaleString('en', digits)} ${METRICS[metric].unit}`.trim();
+}
+
+function ratio({ low, median, high }: Spread): string {
+  return `${median.toFixed(2)} (${low.toFixed(2)}–${high.toFixed(2)})`;
+}
+
+function difference({ low, median, high }: Spread, metric: Metric): string {
+  return `${amount(median, metric)} (${low.toFixed(0)}–${high.toFixed(0)})`;
+}
+
+/** The main figure stands both as measured and as a ratio. The others are ratios, but for the baseline's. */
+export function caseTable({ of, rows }: Result): string {
+  const [main, ...others] = of.metrics;
+  const [baseline] = rows as [Row];
+  const cells = (row: Row): string[] => {
+    const compared = PLAIN.includes(main)
+      ? difference(compare(row, baseline, main, 'difference'), main)
+      : ratio(compare(row, baseline, main));
+    const rest = others.map((metric) =>
+      row === baseline || PLAIN.includes(metric)
+        ? amount(figure(row, metric).median, metric)
+        : `${compare(row, baseline, metric).median.toFixed(2)} ×`,
+    );
+    return [row.label, amount(figure(row, main).median, main), row === baseline ? 'baseline' : compared, ...rest];
+  };
+  const comparison = PLAIN.includes(main) ? 'Extra (spread)' : 'Ratio (spread)';
+  const head = ['Client', METRICS[main].name, comparison, ...others.map((metric) => METRICS[metric].name)];
+  return table([head, ...rows.map(cells)]);
+}
+
+export function caseTitle({ of, rows }: Result): string {
+  const rounds = rows[0]?.samples.length ?? 0;
+  return `${of.title} (\`${of.name}\`, ${rounds} ${rounds === 1 ? 'round' : 'rounds'})`;
+}
+
+function verdict({ bound, limit, over, metric }: Goal, measured: number): string {
+  const room = bound === 'at least' ? measured - limit : limit - measured;
+  if (room > 0 || (room === 0 && bound !== 'below')) return 'met';
+  return `missed by ${over ? amount(-room, metric) : `${((-room / limit) * 100).toFixed(1)}%`}`;
+}
+
+/** The goals whose contestants both ran, or `undefined` if there are none. */
+export function goalTable(results: readonly Result[]): string | undefined {
+  const lines = results.flatMap(({ of, rows }) =>
+    of.goals.flatMap((goal) => {
+      const [own, other] = [goal.of, goal.against].map((key) => rows.find((row) => row.key === key));
+      if (own === undefined || other === undefined) return [];
+      const { title, bound, limit, over, metric } = goal;
+      const spread = compare(own, other, metric, over ? 'difference' : 'ratio');
+      const wanted = `${bound} ${over ? amount(limit, metric) : `${limit} ×`}`;
+      return [[title, wanted, over ? difference(spread, metric) : ratio(spread), verdict(goal, spread.median)]];
+    }),
+  );
+  return lines.length > 0 ? table([['Measure', 'Goal', 'Measured (spread)', 'Result'], ...lines]) : undefined;
+}

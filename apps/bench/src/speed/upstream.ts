@@ -1,0 +1,62 @@
+// The server that every client calls. It does as little as it can, so that the clients are what is measured.
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { Readable } from 'node:stream';
+import { gzipSync } from 'node:zlib';
+import type { Identity } from '../harness/certificate.js';
+import { answer, taskOfChild } from '../harness/child.js';
+import { GZIP_COUNT, type Item, item, items, LARGE_COUNT, STREAM_PERIOD } from './content.js';
+
+export interface UpstreamState {
+  readonly origins: readonly string[];
+  readonly secureOrigin: string;
+  /** How many it has accepted so far. */
+  readonly connections: number;
+}
+
+const ORIGINS = 100;
+const AFTER_ID = JSON.stringify(item(0)).slice('{"id":0'.length);
+const LARGE = Buffer.from(JSON.stringify(items(LARGE_COUNT)));
+const GZIPPED = gzipSync(JSON.stringify(items(GZIP_COUNT)));
+const BLOCK = Buffer.alloc(
+  STREAM_PERIOD * 4096,
+  Uint8Array.from({ length: STREAM_PERIOD }, (_, index) => index),
+);
+
+function* blocks(size: number): Generator<Buffer> {
+  for (let left = size; left > 0; left -= BLOCK.length) yield BLOCK.subarray(0, left);
+}
+
+function reply(response: ServerResponse, status: number, body: string | Buffer, type = 'application/json'): void {
+  response.writeHead(status, { 'content-type': type, 'content-length': body.length }).end(body);
+}
+
+function handle(request: IncomingMessage, response: ServerResponse): void {
+  const [, route, argument = ''] = (request.url ?? '').split('/');
+  if (request.method === 'POST') {
+    let text = '';
+    request.setEncoding('utf8').on('data', (chunk: string) => (text += chunk));
+    request.on('end', () => reply(response, 201, `{"id":${(JSON.parse(text) as Item).id}${AFTER_ID}`));
+  } else if (route === 'items') reply(response, 200, `{"id":${argument}${AFTER_ID}`);
+  else if (route === 'large') reply(response, 200, LARGE);
+  else if (route === 'gzip') reply(response.setHeader('content-encoding', 'gzip'), 200, GZIPPED);
+  else if (route === 'bytes') {
+    Readable.from(blocks(Number(argument))).pipe(response.writeHead(200, { 'content-length': argument }));
+  } else reply(response, 404, `{"title":"Not Found","status":404,"id":${argument}}`, 'application/problem+json');
+}
+
+let connections = 0;
+
+async function listen(scheme: string, server: Server): Promise<string> {
+  // A client's connections must outlast the other clients' turns.
+  server.keepAliveTimeout = 600_000;
+  server.on('connection', () => connections++);
+  await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 2048 }), 'listening');
+  return `${scheme}://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
+
+const origins = await Promise.all(Array.from({ length: ORIGINS }, () => listen('http', createServer(handle))));
+const secureOrigin = await listen('https', createSecureServer(taskOfChild() as Identity, handle));
+answer((): UpstreamState => ({ origins, secureOrigin, connections }));

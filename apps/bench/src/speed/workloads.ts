@@ -1,0 +1,61 @@
+import { GZIP_COUNT, type Item, item, LARGE_COUNT, STREAM_PERIOD } from './content.js';
+import type { Peer } from './peers/peer.js';
+
+export interface Target {
+  readonly peer: Peer;
+  /** Goes before each path: empty, or another origin and a slash. */
+  readonly prefix: string;
+}
+
+/** Makes one call and throws unless the response is the right one. */
+type Workload = (target: Target, id: number, bytes: number) => Promise<void>;
+
+const { description } = item(0);
+
+function check(passes: boolean, what: string): void {
+  if (!passes) throw new Error(`Wrong response: ${what}.`);
+}
+
+function checkItem(data: unknown, id: number): void {
+  const got = data as Item | undefined;
+  check(got?.id === id && got.description.length === description.length, 'not the item that was asked for');
+}
+
+function list(path: string, count: number): Workload {
+  return async ({ peer }) => {
+    const got = (await peer.getJson(path)) as Item[];
+    check(got.length === count, 'a list of another length');
+    checkItem(got.at(-1), count - 1);
+  };
+}
+
+export const WORKLOADS = {
+  get: async ({ peer, prefix }, id) => checkItem(await peer.getJson(`${prefix}items/${id}`), id),
+  post: async ({ peer }, id) => checkItem(await peer.postJson('items', item(id)), id),
+  large: list('large', LARGE_COUNT),
+  gzip: list('gzip', GZIP_COUNT),
+  failing: async ({ peer }, id) => {
+    try {
+      await peer.getJson(`missing/${id}`);
+    } catch (error) {
+      const { status, body } = await peer.failureOf(error);
+      if (status !== 404) throw error;
+      check((body as Item).id === id, "another call's problem");
+      return;
+    }
+    check(false, 'a 404 did not throw');
+  },
+  // A hash of every byte would cost more than the download, so only the ends of each chunk are compared.
+  stream: async ({ peer }, _id, bytes) => {
+    let offset = 0;
+    for await (const chunk of await peer.stream(`bytes/${bytes}`)) {
+      const first = offset;
+      offset += chunk.length;
+      const fits = chunk[0] === first % STREAM_PERIOD && chunk.at(-1) === (offset - 1) % STREAM_PERIOD;
+      check(fits || chunk.length === 0, 'bytes out of place');
+    }
+    check(offset === bytes, 'a stream of another length');
+  },
+} satisfies Record<string, Workload>;
+
+export type WorkloadName = keyof typeof WORKLOADS;
