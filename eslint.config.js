@@ -45,6 +45,8 @@ export default defineConfig(
       '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
       // The import rules look at whole statements, so a type-only import has to be written as one.
       '@typescript-eslint/no-import-type-side-effects': 'error',
+      // Nest declares its option bags as classes, and expects plain objects for them.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       '@typescript-eslint/no-unused-vars': unusedVariables,
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
     },

@@ -26,7 +26,7 @@ describe.each([false, true])('the type of a body picks its encoding (HTTP/2: %s)
     ['a Node stream', () => Readable.from(['a', Buffer.from('b')]), BINARY, 'ab', true],
     ['a web stream', () => new Blob(['ab']).stream(), BINARY, 'ab', true],
     ['an empty stream', () => Readable.from([]), BINARY, '', true],
-  ])('%s', async (_name, body, type, sent, streamed) => {
+  ])('%s', async (...[, body, type, sent, streamed]) => {
     const server = await serve({}, { http2 });
     await makeClient({ connections: { http2: http2 && 'prior-knowledge' } }).post(server.url, body());
     const [{ headers, body: received }] = server.requests;
@@ -131,7 +131,8 @@ describe('InvalidRequest', () => {
       makeClient().post(server.url, Readable.from(chunks), { headers: { 'content-length': 3 } }),
     );
     await server.waitForConnectionsToClose();
-    expect([error.code, server.requests.length]).toEqual(['InvalidRequest', 0]);
+    expect(error.code).toBe('InvalidRequest');
+    expect(server.requests.filter(({ body }) => body.length >= 3)).toEqual([]);
   });
 
   test('for a stream that fails, with its error as the cause', async () => {

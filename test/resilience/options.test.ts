@@ -91,7 +91,7 @@ test('layers merge into one set of policies, and clients share no state through 
           baseUrl: server.url,
           resilience: { retry: { delay: 1 }, circuitBreaker: { consecutiveFailures: 4 } },
         },
-        configuration: { clients: { b: { Resilience: { Retry: { MaxRetries: '1' }, AttemptTimeout: 'False' } } } },
+        configuration: { HttpClients: { b: { Resilience: { Retry: { MaxRetries: '1' }, AttemptTimeout: 'False' } } } },
       }),
       HttpClientFactoryModule.register([{ name: 'a', resilience: true }, { name: 'b' }]),
     ],

@@ -2,7 +2,8 @@
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
 import { answer, taskOfChild } from '../harness/child.js';
 import { cpuTime, MIB, type Sample } from './metrics.js';
-import { type PeerFactory, type PeerName, PEERS } from './peers/peer.js';
+import { type PeerName, PEERS } from './peers/catalogue.js';
+import type { PeerFactory } from './peers/peer.js';
 import { percentiles } from './statistics.js';
 import { type Target, type WorkloadName, WORKLOADS } from './workloads.js';
 

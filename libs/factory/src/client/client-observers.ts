@@ -91,7 +91,8 @@ export class ClientObservers implements ClientScope {
   private complain(error: unknown): void {
     if (this.hasComplained) return;
     this.hasComplained = true;
-    const kind = printable(String((error as Partial<Error> | null | undefined)?.name ?? 'an error'));
+    const name = (error as { name?: unknown } | null | undefined)?.name;
+    const kind = typeof name === 'string' ? printable(name) : 'an error';
     this.logger.error(
       `An "onEvent" listener or another observer threw ${kind}. Calls go on, and this is not logged again.`,
     );

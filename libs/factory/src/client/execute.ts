@@ -43,7 +43,8 @@ export async function execute<T>(source: RuntimeSource, view: View | undefined, 
       if (schema !== undefined) value = await response.validate(schema, value);
     }
     // A server may answer while it still reads the upload.
-    if (body !== undefined) void (response.received?.then(() => closeBody(body)) ?? closeBody(body));
+    if (response.received === undefined) closeBody(body);
+    else if (body !== undefined) void response.received.then(() => closeBody(body));
     runtime.report(call, request, response, undefined);
     return value as T;
   } catch (thrown) {

@@ -123,7 +123,7 @@ export class HttpClient {
 
   /** Saves the body as a file. A failure leaves nothing under that name, and harms no file that is there. */
   download(url: string | URL, path: string, options?: DownloadOptions): Promise<DownloadResult> {
-    return download((address, request) => this.stream(address, request), url, path, options);
+    return download((address, request) => this.stream(address, request), url, path, options, this.name);
   }
 
   /** The items of every page. A page is fetched when the loop reaches it. */
@@ -133,7 +133,7 @@ export class HttpClient {
   ): AsyncIterableIterator<T> {
     const send = (address: string | URL, { method = 'GET', body, ...rest }: StreamOptions): Promise<HttpResponse> =>
       this.#call({ ...RESPONSE, json: true }, method, address, body, rest);
-    return paginate(send, url, options);
+    return paginate(send, url, options, this.name);
   }
 
   /** A view of this client with other call defaults, on the same pools and policies. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { HttpRejectedException } from '../errors/failure-exceptions.js';
-import { HttpHeaders } from '../errors/http-headers.js';
+import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
 import type { Call } from '../message/call.js';
 import { mergeHeaders } from '../message/header-merge.js';
 import { type HttpContext, HttpRequest, withContentType } from '../message/http-request.js';
@@ -10,6 +10,7 @@ import { encodeBody, type Payload } from '../message/payload.js';
 import type { Target } from '../message/url.js';
 import { UrlBuilder } from '../message/url-builder.js';
 import { expandTemplate, type PathParams } from '../message/url-template.js';
+import { entriesOf } from '../support/shape-rules.js';
 import { ACCEPTED_CODINGS } from '../transport/content-coding.js';
 import type { ClientSettings } from './client-settings.js';
 
@@ -63,7 +64,7 @@ export class RequestBuilder {
       origin: target.origin,
       path: target.path,
       logicalUrl: undefined,
-      headers: withContentType(headers, payload),
+      headers: payload === undefined || removesType(call.options.headers) ? headers : withContentType(headers, payload),
       payload,
       template: params === undefined ? undefined : routeOf(written),
       attempt: 1,
@@ -101,6 +102,12 @@ export function urlText(url: unknown): string {
 
 function payloadOf(call: Call, { json }: RequestShape, headers: HttpHeaders, body: unknown): Payload | undefined {
   return encodeBody(body, { serializer: call.settings.serializer, contentType: headers.get('content-type'), json });
+}
+
+/** `'content-type': null` sends a body with no type, and not with that of its encoding. */
+function removesType(given: HttpHeadersInit | undefined): boolean {
+  if (given === undefined) return false;
+  return entriesOf(given).some(([name, value]) => value === null && name.toLowerCase() === 'content-type');
 }
 
 /** A template goes into logs and spans, so it keeps no query and no user info. */

@@ -27,8 +27,8 @@ export async function download(
   stream: Send,
   url: string | URL,
   path: string,
-  options?: DownloadOptions,
-  client = '',
+  options: DownloadOptions | undefined,
+  client: string,
 ): Promise<DownloadResult> {
   let file: StagedFile | undefined;
   try {

@@ -14,8 +14,8 @@ export type { PaginateOptions };
 export async function* paginate<T, Page>(
   send: Send,
   url: string | URL,
-  options?: PaginateOptions<T, Page>,
-  client = '',
+  options: PaginateOptions<T, Page> | undefined,
+  client: string,
 ): AsyncIterableIterator<T> {
   const [{ items, next, schema, maxPages }, call] = splitOptions(paginateFields, options, { client, url });
   const first: PageRequest = { url, options: { ...call, discardBody: false } };

@@ -86,7 +86,7 @@ function checked(init: InboundContextInit): InboundContextInit {
     isRecord(given) &&
     Object.keys(given).every((key) => key === 'headers' || key === 'signal') &&
     typeof (given.headers ?? {}) === 'object' &&
-    (given.signal === undefined || typeof (given.signal as Partial<AbortSignal> | null)?.aborted === 'boolean');
+    (given.signal === undefined || (isRecord(given.signal) && typeof given.signal.aborted === 'boolean'));
   if (!valid) throw new TypeError('InboundContext.run() takes { headers, signal }: an object and an AbortSignal');
   return init;
 }

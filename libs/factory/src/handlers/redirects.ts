@@ -68,6 +68,7 @@ export function redirectsStep(
         throw first.call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed', status });
       }
       request = redirected(request, status, target, known);
+      first.call.redirected = true;
       response = await next(request);
     }
     return response;

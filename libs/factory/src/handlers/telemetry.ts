@@ -5,7 +5,7 @@ import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import type { ClientScope } from '../support/client-scope.js';
 import type { HttpClientEvent } from '../support/events.js';
-import type { Rule } from '../support/option-rule.js';
+import { isRecord, type Rule } from '../support/option-rule.js';
 import { adaptBoolean } from '../support/value-rules.js';
 
 /** Traces and measures clients. `openTelemetry()` gives one, and one may serve any number of clients. */
@@ -35,7 +35,7 @@ export interface HttpAttemptInfo {
 export const telemetryRule: Rule<HttpTelemetry | undefined> = {
   read(value, at): HttpTelemetry | undefined {
     if (value === undefined || value === false) return undefined;
-    if (typeof (value as Partial<HttpTelemetry> | null)?.instrument === 'function') return value as HttpTelemetry;
+    if (isRecord(value) && typeof value.instrument === 'function') return value as unknown as HttpTelemetry;
     throw at.expected('false, or what openTelemetry() from "nestjs-http-client-factory/opentelemetry" returns', value);
   },
   adapt: adaptBoolean,

@@ -48,6 +48,8 @@ export class Call implements Linked<Call> {
   receiving: number | undefined = undefined;
   /** Streamed responses that were opened for this call. */
   streams: HttpResponse[] | undefined = undefined;
+  /** Whether a redirect has been followed. */
+  redirected = false;
   /** Whether the pipeline has given its answer. */
   answered = false;
   /** The trace or correlation id that propagation sent, for the log. */
@@ -122,7 +124,7 @@ export class Call implements Linked<Call> {
   fail<T extends FailureType>(type: T, reason: string, init: InitOf<T>): InstanceType<T> {
     const facts = this.facts();
     const message = `HTTP client "${facts.client}": ${facts.method} ${facts.url}: ${reason}`;
-    return this.own(new type({ ...init, ...facts, message } as never) as InstanceType<T>);
+    return this.own(new type({ ...(init as object), ...facts, message } as never) as InstanceType<T>);
   }
 
   /** `InvalidInput` as this call's `InvalidRequest`; any other error as it is. */

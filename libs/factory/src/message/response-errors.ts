@@ -17,10 +17,10 @@ export function responseFailure<T extends FailureType>(
   reason: string,
   init: InitOf<T>,
 ): InstanceType<T> {
-  const complete = { ...init, status: response.status };
+  const complete = { ...(init as object), status: response.status };
   const call = response.request?.call;
   if (call === undefined) return new type({ ...complete, message: reason } as never) as InstanceType<T>;
-  const error = call.fail(type, reason, complete);
+  const error = call.fail(type, reason, complete as InitOf<T>);
   // `ensureSuccess()` and `json()` throw after the call has ended, and the filter needs the option then too.
   if (call.settings.problems !== undefined) annotate(error, { problems: call.settings.problems });
   return error;

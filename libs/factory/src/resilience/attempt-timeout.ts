@@ -58,7 +58,10 @@ class TimedAttempt implements CancelListener {
   }
 
   succeed(response: HttpResponse): void {
-    if (this.settled) return response.discard();
+    if (this.settled) {
+      response.discard();
+      return;
+    }
     // A body that is still coming must stay cancellable by the call.
     this.settle(response.buffer === undefined);
     this.resolve(response);

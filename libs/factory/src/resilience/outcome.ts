@@ -66,14 +66,15 @@ export function failed(request: HttpRequest, error: unknown): AttemptOutcome | u
 export async function ask(predicate: OutcomePredicate, outcome: AttemptOutcome): Promise<boolean | undefined> {
   try {
     const answer = predicate(outcome);
-    return typeof answer === 'object' && isThenable(answer) ? await outcome.request.cancellation.race(answer) : answer;
+    if (!isThenable(answer)) return answer;
+    return await outcome.request.cancellation.race(answer);
   } catch (error) {
     outcome.response?.discard();
     throw error;
   }
 }
 
-function isThenable(value: unknown): boolean {
+function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | null)?.then === 'function';
 }
 

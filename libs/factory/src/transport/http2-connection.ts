@@ -1,5 +1,6 @@
-import { type ClientHttp2Session, connect, constants } from 'node:http2';
+import { type ClientHttp2Session, connect, constants, type Settings } from 'node:http2';
 import type { Socket } from 'node:net';
+import { codeOf } from '../errors/error-code.js';
 import { startTimer, type Timer } from '../support/clock.js';
 import type { Connection, ConnectionCount } from './connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from './connections-options.js';
@@ -64,7 +65,7 @@ export class Http2Connection implements Connection {
       session.once('connect', () => {
         if (!session.destroyed) session.setLocalWindowSize(CONNECTION_WINDOW);
       });
-      session.on('remoteSettings', ({ maxConcurrentStreams = 100 }) => {
+      session.on('remoteSettings', ({ maxConcurrentStreams = 100 }: Settings) => {
         this.capacity = Math.max(1, maxConcurrentStreams);
         resolve();
       });
@@ -126,10 +127,10 @@ export class Http2Connection implements Connection {
 
 function handshakeFault(error: Error | undefined): TransportFault {
   // TLS 1.3 tells a client that its certificate was refused only after the handshake.
-  if (String((error as NodeJS.ErrnoException | undefined)?.code).startsWith('ERR_SSL_')) {
+  if (codeOf(error)?.startsWith('ERR_SSL_') === true) {
     return new TransportFault('SecureConnectionError', 'the server ended the TLS session', error);
   }
-  const spokeSomethingElse = (error as NodeJS.ErrnoException | undefined)?.code === 'ERR_HTTP2_ERROR';
+  const spokeSomethingElse = codeOf(error) === 'ERR_HTTP2_ERROR';
   if (spokeSomethingElse)
     return new TransportFault('VersionNegotiationError', 'the server does not speak HTTP/2', error);
   return new TransportFault('ConnectionError', 'the server closed the connection during the HTTP/2 handshake', error);

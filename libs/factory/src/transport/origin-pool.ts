@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { TLSSocket } from 'node:tls';
+import { TLSSocket } from 'node:tls';
 import { Cancellation } from '../support/cancellation.js';
 import type { Connection, ConnectionCount } from './connection.js';
 import type { Connector, Route } from './connector.js';
@@ -132,7 +132,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
 
   private async adopt(socket: Socket): Promise<Http1Connection | Http2Connection> {
     const { settings } = this.connector;
-    const negotiated = this.route.destination.secure ? (socket as TLSSocket).alpnProtocol : undefined;
+    const negotiated = this.route.destination.secure && socket instanceof TLSSocket ? socket.alpnProtocol : undefined;
     if (socket.destroyed)
       throw new TransportFault(
         'ConnectionError',

@@ -1,6 +1,6 @@
 import { basicFrom } from '../message/url.js';
 import type { OptionPath } from '../support/option-path.js';
-import type { Rule } from '../support/option-rule.js';
+import { isRecord, type Rule } from '../support/option-rule.js';
 import { adaptBoolean } from '../support/value-rules.js';
 import { type Destination, destinationOf } from './destination.js';
 
@@ -24,7 +24,7 @@ export const proxyRule: Rule<ProxySettings | false | undefined> = {
       const http = fromVariable('HTTP_PROXY', at);
       return { http, https: fromVariable('HTTPS_PROXY', at) ?? http, bypass: variable('NO_PROXY') ?? '' };
     }
-    const text = typeof value === 'string' ? value : (value as Partial<URL> | null)?.href;
+    const text = typeof value === 'string' ? value : isRecord(value) ? value.href : undefined;
     const proxy = typeof text === 'string' ? parseProxy(text.trim()) : undefined;
     if (proxy === undefined)
       throw at.expected("the http or https URL of a proxy (SOCKS is not supported), 'env' or false", value);

@@ -68,7 +68,10 @@ export class Receiver implements CancelListener, BodySource {
     // A range of a coded body cannot be decoded by itself.
     if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
       const codings = codingsOf(String(values['content-encoding']));
-      if (codings === 'too many') return this.undecodable(undefined);
+      if (codings === 'too many') {
+        this.undecodable(undefined);
+        return;
+      }
       this.codings = codings;
     }
     if (this.discarding) return;

@@ -18,9 +18,15 @@ function load(url: string, amount: number): Promise<Sample> {
   return new Promise((resolve, reject) => {
     let last = 0;
     const run = autocannon({ ...options, sampleInt: 20 }, (error: Error | null, result) => {
-      if (error) return reject(error);
+      if (error) {
+        reject(error);
+        return;
+      }
       const wrong = result.errors + result.non2xx + result.mismatches + amount - latencies.length;
-      if (wrong > 0) return reject(new Error(`The gateway gave wrong responses, or none, among ${amount} requests.`));
+      if (wrong > 0) {
+        reject(new Error(`The gateway gave wrong responses, or none, among ${amount} requests.`));
+        return;
+      }
       resolve({ rate: (amount * 1000) / (last - started), ...percentiles(latencies) });
     });
     const started = performance.now();

@@ -14,7 +14,9 @@ function contestant(key: string, label: string, clients: number, resilience = fa
         return app.ask(null).finally(() => app.close());
       };
       // The first start fills the operating system's file cache.
-      const warmUp = async (): Promise<void> => void (quick || (await slice()));
+      const warmUp = async (): Promise<void> => {
+        if (!quick) await slice();
+      };
       return { slice, warmUp, close: () => Promise.resolve() };
     },
   };

@@ -1,12 +1,12 @@
 import { HttpService } from '@nestjs/axios';
-import axios, { type AxiosError, type CreateAxiosDefaults } from 'axios';
+import axios, { type AxiosError, type AxiosRequestConfig } from 'axios';
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import type { Readable } from 'node:stream';
 import { firstValueFrom } from 'rxjs';
 import { type Peer, TIMEOUT } from './peer.js';
 
-export function axiosOptions(origin: string): CreateAxiosDefaults {
+export function axiosOptions(origin: string): AxiosRequestConfig {
   return {
     baseURL: origin,
     timeout: TIMEOUT,

@@ -15,7 +15,7 @@ export function gotPeer(origin: string): Peer {
     postJson: async (path, json) => (await client.post<unknown>(path, { json })).body,
     stream: (path) => Promise.resolve(client.stream(path, { timeout: { request: STREAM_TIMEOUT } })),
     failureOf: (error) => {
-      const { response } = error as RequestError<unknown>;
+      const { response } = error as RequestError;
       return { status: response?.statusCode, body: response?.body };
     },
   };

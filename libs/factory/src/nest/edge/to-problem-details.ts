@@ -82,7 +82,7 @@ export function applyMap(problem: AnswerProblem, map: (copy: ProblemDetails) => 
   if (status !== problem.status && !isErrorStatus(status))
     throw new TypeError('"map" must give a problem whose status is from 400 to 599');
   const type = typeof mapped.type === 'string' ? mapped.type : 'about:blank';
-  const result = { ...mapped, type, status: status as number };
+  const result = { ...mapped, type, status };
   const keptOldPhrase = type === 'about:blank' && mapped.title === titleOf(problem.status);
   return keptOldPhrase ? { ...result, title: titleOf(result.status) } : result;
 }

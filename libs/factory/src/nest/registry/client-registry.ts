@@ -127,7 +127,9 @@ export class ClientRegistry {
     // Only the handlers that it uses: a default handler may well need a client that does not inherit it.
     missing = entriesOf(sources).filter(({ handlers }) => handlers === undefined);
     if (missing.length > 0) return { missing };
-    return { runtime: this.runtimes.create(name, layersOf(name, sources, ledger.settings, base, extension?.options)) };
+    return {
+      runtime: this.runtimes.create(name, layersOf(name, sources, ledger.configuration, base, extension?.options)),
+    };
   }
 
   /** On Nest 10 and 11 a lazy import makes providers again, so a second report is ignored. */
@@ -162,7 +164,7 @@ export class ClientRegistry {
     if (this.slots.size > 0) return;
     // No client has had its options checked, and with them those for all clients.
     const sources = this.ledger.sourcesOf(undefined, DEFAULT_CLIENT);
-    resolveSettings(DEFAULT_CLIENT, layersOf(DEFAULT_CLIENT, sources, this.settings, undefined));
+    resolveSettings(DEFAULT_CLIENT, layersOf(DEFAULT_CLIENT, sources, this.ledger.configuration, undefined));
   }
 
   /** Takes in the contributions that are new: all of them at start-up, and later a lazy module's. */

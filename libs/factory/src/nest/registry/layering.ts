@@ -1,10 +1,10 @@
 import { clientRule, type OptionLayer } from '../../client/client-settings.js';
+import type { ReadConfiguration } from '../../configuration/http-configuration.js';
 import { OptionPath } from '../../support/option-path.js';
 import { conflictIn } from '../../support/option-rule.js';
 import { differenceBetween } from './agreement.js';
 import { clientKey } from './client-name.js';
 import { type Contribution, type HandlerInstances, type RawOptions, withInstances } from './contribution.js';
-import type { RootSettings } from './root-settings.js';
 
 /** A contribution, and what has come in of it in one app. */
 export interface Entry<C extends Contribution = Contribution> {
@@ -78,7 +78,7 @@ export function entriesOf({ root, definition, amendments, forAll }: Sources): En
 export function layersOf(
   name: string,
   sources: Sources,
-  { configuration }: RootSettings,
+  configuration: ReadConfiguration,
   registered: string | undefined,
   own?: RawOptions,
 ): OptionLayer[] {

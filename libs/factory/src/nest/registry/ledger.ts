@@ -1,3 +1,4 @@
+import type { ReadConfiguration } from '../../configuration/http-configuration.js';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { OptionPath } from '../../support/option-path.js';
 import { optional } from '../../support/option-rule.js';
@@ -19,9 +20,15 @@ export class Ledger {
   private root: Entry | undefined = undefined;
   private registrations: RegistrationEntry[] = [];
   private amendments: Entry<Amendment>[] = [];
+  private matched: ReadConfiguration | undefined = undefined;
 
   get entries(): Entry[] {
     return [...(this.root === undefined ? [] : [this.root]), ...this.registrations, ...this.amendments];
+  }
+
+  /** `configuration`, with its entries under the names that the clients are registered by. */
+  get configuration(): ReadConfiguration {
+    return (this.matched ??= this.settings.configuration.forRegistered(this.registrations.map(({ name }) => name)));
   }
 
   /** Whether `configuration` may still define more clients. */
@@ -32,7 +39,7 @@ export class Ledger {
   /** The names of the clients that registrations and `configuration` define, as they were first written. */
   get names(): string[] {
     const names = new Map<string, string>();
-    for (const { name } of [...this.registrations, ...this.settings.configuration.clients.values()])
+    for (const { name } of [...this.registrations, ...this.configuration.clients.values()])
       if (!names.has(clientKey(name))) names.set(clientKey(name), name);
     return [...names.values()];
   }
@@ -58,6 +65,7 @@ export class Ledger {
 
   /** Takes out an entry that came too late or was wrong, so that a lazy module's mistake harms no other. */
   remove(entry: Entry): void {
+    this.matched = undefined;
     this.registrations = this.registrations.filter((other) => other !== entry);
     this.amendments = this.amendments.filter((other) => other !== entry);
     if (this.root !== entry) return;
@@ -68,6 +76,7 @@ export class Ledger {
   setOptions(entry: Entry, options: RawOptions): void {
     if (entry === this.root) {
       this.settings = rootRule.read(options, new OptionPath(undefined));
+      this.matched = undefined;
       entry.options = this.settings.defaults ?? {};
       return;
     }
@@ -136,6 +145,7 @@ export class Ledger {
       );
     }
     this.registrations.push(entry);
+    this.matched = undefined;
     return entry;
   }
 

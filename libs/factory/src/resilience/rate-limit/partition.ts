@@ -109,8 +109,14 @@ export class Partition implements KeyedState {
     if (this.waiters.size === 0 || this.asking) return;
     const { store, client, settings } = this.limiter;
     const time = now();
-    if (store === undefined) return this.serveLocally(time);
-    if (time < this.emptyUntil) return this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
+    if (store === undefined) {
+      this.serveLocally(time);
+      return;
+    }
+    if (time < this.emptyUntil) {
+      this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
+      return;
+    }
     // One question covers all who wait, so the store's round trip does not cap the rate.
     const { limit, per } = settings;
     const count = Math.min(this.waiters.size, limit);

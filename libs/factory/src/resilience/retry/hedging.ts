@@ -85,7 +85,10 @@ class Race implements CancelListener {
 
   private startAnother(): void {
     const { original, context } = this;
-    if (context.budget?.withdraw() === false) return this.stop();
+    if (context.budget?.withdraw() === false) {
+      this.stop();
+      return;
+    }
     context.totals.hedges++;
     context.scope.emit({ type: 'hedge', ...about(original), attempt: original.attempt + this.started });
     // A listener may have cancelled the call.
@@ -100,7 +103,10 @@ class Race implements CancelListener {
   private lose(request: HttpRequest, error: unknown): void {
     if (this.settled) return;
     const outcome = this.original.cancellation.reason === undefined ? failed(request, error) : undefined;
-    if (outcome !== undefined) return this.weigh(outcome);
+    if (outcome !== undefined) {
+      this.weigh(outcome);
+      return;
+    }
     // An error ends the hedging but not the attempts under way, one of which may still succeed.
     this.running.delete(request.cancellation);
     if (this.failure === undefined || !isLocalRejection(request, error)) this.remember(undefined, error);
@@ -117,12 +123,18 @@ class Race implements CancelListener {
 
   private goOn(outcome: AttemptOutcome, wanted: boolean): void {
     const { request, response, error } = outcome;
-    if (response !== undefined && (!wanted || this.settled)) return this.win(request, response);
+    if (response !== undefined && (!wanted || this.settled)) {
+      this.win(request, response);
+      return;
+    }
     if (this.settled) return;
     this.running.delete(request.cancellation);
     this.remember(response, error);
     const wait = wanted ? waitAfter(outcome, 0, this.judging) : undefined;
-    if (wait === undefined || this.exhausted) return this.stop();
+    if (wait === undefined || this.exhausted) {
+      this.stop();
+      return;
+    }
     const time = now();
     this.notBefore = Math.max(this.notBefore, time + wait);
     const delay = skipsWaits(request) ? 0 : this.notBefore - time;
@@ -137,7 +149,10 @@ class Race implements CancelListener {
   }
 
   private win(request: HttpRequest, response: HttpResponse): void {
-    if (this.settled) return response.discard();
+    if (this.settled) {
+      response.discard();
+      return;
+    }
     this.running.delete(request.cancellation);
     this.settle(response, undefined);
   }

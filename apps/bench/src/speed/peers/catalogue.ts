@@ -1,0 +1,14 @@
+import type { PeerFactory } from './peer.js';
+
+/** Loaded on demand, so that a process holds only the client that it measures. */
+export const PEERS = {
+  undici: async () => (await import('./undici.js')).agentPeer,
+  signal: async () => (await import('./undici.js')).signalPeer,
+  factory: async () => (await import('./factory.js')).factoryPeer,
+  fetch: async () => (await import('./fetch.js')).fetchPeer,
+  axios: async () => (await import('./axios.js')).axiosPeer,
+  got: async () => (await import('./got.js')).gotPeer,
+  ky: async () => (await import('./ky.js')).kyPeer,
+} satisfies Record<string, () => Promise<PeerFactory>>;
+
+export type PeerName = keyof typeof PEERS;
