@@ -1,0 +1,39 @@
+// Drives calls through every kind of trouble, prints what it checked, and exits with 1 if a check fails.
+import 'reflect-metadata';
+import { availableParallelism } from 'node:os';
+import { parseArgs } from 'node:util';
+import { readCommandLine, wholeNumber } from './harness/command-line.js';
+import { checksOf, tallyOf } from './soak/checks.js';
+import { type Plan, runSoak } from './soak/run.js';
+
+const USAGE = `Usage: npm run soak -- [options]
+
+  --short       40,000 calls, for CI. The default is 1,000,000.
+  --calls N     Another number of calls, from 40,000.
+  --minutes N   Fails if the calls are not made by then. Default: 5, and 15 more for each million calls.
+  --seed N      Picks the calls and their faults. Default: 9457.
+  --sabotage    A short run with a defect planted for each check. It passes only if every check fails.`;
+
+const SHORT = 40_000;
+
+const plan = readCommandLine(USAGE, (): Plan => {
+  const [flag, text] = [{ type: 'boolean', default: false }, { type: 'string' }] as const;
+  const { values } = parseArgs({ options: { short: flag, sabotage: flag, calls: text, minutes: text, seed: text } });
+  const calls = wholeNumber('calls', values.calls, SHORT) ?? (values.short || values.sabotage ? SHORT : 1_000_000);
+  const minutes = wholeNumber('minutes', values.minutes) ?? 5 + (15 * calls) / 1_000_000;
+  return { calls, minutes, seed: wholeNumber('seed', values.seed) ?? 9457, sabotage: values.sabotage };
+});
+
+console.log(`${plan.calls} calls, seed ${plan.seed}. Node ${process.version}, ${availableParallelism()} cores.`);
+const findings = await runSoak(plan, (line) => console.log(`  ${line}`));
+console.log(`\n${tallyOf(findings).join('\n')}\n`);
+
+const checks = checksOf(findings);
+for (const { claim, faults } of checks) {
+  console.log(`${faults.length === 0 ? 'ok    ' : 'FAILED'}  ${claim}`);
+  for (const fault of faults) console.log(`          ${fault}`);
+}
+const passed = checks.every(({ faults }) => faults.length > 0 === plan.sabotage);
+if (plan.sabotage) console.log(passed ? '\nEvery check noticed its defect.' : '\nA check missed its defect.');
+// Whatever has leaked would keep the process alive.
+process.stdout.write('', () => process.exit(passed ? 0 : 1));

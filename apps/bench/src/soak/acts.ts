@@ -1,0 +1,60 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { constants, Http2ServerResponse } from 'node:http2';
+import { Readable } from 'node:stream';
+import { gzipSync } from 'node:zlib';
+import { type Act, LINES } from './protocol.js';
+
+const PADDING = ' '.repeat(4096);
+
+function* lines(id: number, count: number): Generator<string> {
+  for (let line = 0; line < count; line++) yield `{"id":${id}}${PADDING}\n`;
+}
+
+/** On HTTP/2, every other reset takes the whole session with it. */
+function reset(response: ServerResponse | Http2ServerResponse, id: number): void {
+  if (!(response instanceof Http2ServerResponse)) response.destroy();
+  else if (id % 2 === 0) response.stream.close(constants.NGHTTP2_INTERNAL_ERROR);
+  else response.stream.session?.destroy();
+}
+
+function perform(act: Act, id: number, echo: string, response: ServerResponse): void {
+  const receipt = JSON.stringify({ id, echo });
+  response.setHeader('content-type', 'application/json');
+  response.setHeader('x-call', id);
+  switch (act) {
+    case 'answer':
+      return void response.end(receipt);
+    case 'gzip':
+      return void response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(receipt));
+    case 'late':
+      return void setTimeout(() => response.end(receipt), id % 20);
+    case 'close':
+      if (response instanceof Http2ServerResponse) response.stream.session?.close();
+      else response.setHeader('connection', 'close');
+      return void response.end(receipt);
+    case 'redirect':
+      return void response.writeHead(303, { location: `/answer/${id}` }).end();
+    case 'refuse':
+      return void response.writeHead(503).end(receipt);
+    case 'hang':
+      return;
+    case 'hang-in-body':
+      return void response.write(receipt.slice(0, 4));
+    case 'reset':
+      return reset(response, id);
+    case 'reset-in-body':
+      return void response.write(receipt.slice(0, 4), () => reset(response, id));
+    case 'lines':
+    case 'endless':
+      return void Readable.from(lines(id, act === 'lines' ? LINES : Infinity)).pipe(response);
+  }
+}
+
+/** Reads a request to its end, and then does what its path asks for. */
+export function act(request: IncomingMessage, response: ServerResponse, onArrival: (id: number) => void): void {
+  const [, name, id] = (request.url ?? '').split('/');
+  onArrival(Number(id));
+  let body = '';
+  request.setEncoding('utf8').on('data', (text: string) => (body += text));
+  request.on('end', () => perform(name as Act, Number(id), body, response));
+}

@@ -1,0 +1,120 @@
+import { Readable } from 'node:stream';
+import type { CallOptions, HttpClient, HttpResponse } from 'nestjs-http-client-factory';
+import { type Act, LINES, type Receipt } from './protocol.js';
+import type { Random } from './random.js';
+
+/** A response that belongs to another call, or that is not whole. */
+export class WrongResponse extends Error {}
+
+export interface Call {
+  readonly id: number;
+  readonly client: HttpClient;
+  readonly post: boolean;
+  /** Milliseconds, a few, before the call is given up on. */
+  readonly patience: number;
+}
+
+export interface CallKind {
+  readonly name: string;
+  /** Its share of the calls, in thousandths. */
+  readonly share: number;
+  /** The codes that it may fail with on a calm origin. Without them, it harms other calls and is not sent there. */
+  readonly failsWith?: readonly string[];
+  readonly run: (call: Call) => Promise<void>;
+}
+
+function expectOwn(id: number, what: string, found: unknown, expected: unknown): void {
+  if (found !== expected) throw new WrongResponse(`its ${what} is ${String(found).slice(0, 40)}, not that of ${id}`);
+}
+
+const bodyOf = (id: number): string => `${id};`.repeat(id % 100 === 0 ? 10_000 : 4);
+
+async function exchange({ id, client, post }: Call, act: Act, options?: CallOptions): Promise<void> {
+  const sent = post ? bodyOf(id) : '';
+  const body = id % 10 === 0 ? Readable.from([sent.slice(0, 3), sent.slice(3)]) : sent;
+  const url = '{act}/{id}';
+  const given = { ...options, params: { act, id } };
+  const response = await (post ? client.post(url, body, given) : client.get(url, given));
+  const receipt = await response.json<Receipt | undefined>().catch(() => undefined);
+  expectOwn(id, 'header', response.headers.get('x-call'), String(id));
+  expectOwn(id, 'body', receipt?.id, id);
+  expectOwn(id, 'echo', receipt?.echo, act === 'redirect' ? '' : sent);
+}
+
+async function open({ id, client, post }: Call, act: Act, options?: CallOptions): Promise<HttpResponse> {
+  const response = await client.stream(`${act}/${id}`, { ...options, ...(post && { method: 'POST', body: 'x' }) });
+  expectOwn(id, 'header', response.headers.get('x-call'), String(id));
+  return response;
+}
+
+async function readLines(call: Call, act: Act, most: number, options?: CallOptions): Promise<void> {
+  let count = 0;
+  for await (const line of (await open(call, act, options)).jsonLines<Receipt>()) {
+    expectOwn(call.id, 'line', line.id, call.id);
+    if (++count === most) return;
+  }
+  expectOwn(call.id, 'number of lines', count, act === 'lines' ? LINES : Infinity);
+}
+
+async function cancelling({ patience }: Call, run: (options: CallOptions) => Promise<void>): Promise<void> {
+  const controller = new AbortController();
+  const timer = setTimeout(() => controller.abort(), patience);
+  const running = run({ signal: controller.signal });
+  if (patience === 0) controller.abort();
+  await running.finally(() => clearTimeout(timer));
+}
+
+/** One signal for the whole run, as an app's shutdown signal is. A listener that is left on it shows in the heap. */
+const LASTING = { signal: new AbortController().signal };
+const brief = ({ patience }: Call): CallOptions => ({ timeout: patience + 1 });
+const TIMED_OUT = ['Timeout', 'QueueFull', 'RateLimited'];
+
+export const KINDS: readonly CallKind[] = [
+  { name: 'plain', share: 700, failsWith: [], run: (call) => exchange(call, 'answer') },
+  { name: 'with a signal', share: 100, failsWith: [], run: (call) => exchange(call, 'answer', LASTING) },
+  { name: 'gzipped', share: 20, failsWith: [], run: (call) => exchange(call, 'gzip') },
+  { name: 'late', share: 30, failsWith: [], run: (call) => exchange(call, 'late') },
+  { name: 'redirected', share: 20, failsWith: [], run: (call) => exchange(call, 'redirect') },
+  { name: 'last on its connection', share: 10, run: (call) => exchange(call, 'close') },
+  { name: 'refused', share: 10, failsWith: ['StatusNotSuccess'], run: (call) => exchange(call, 'refuse') },
+  { name: 'reset', share: 10, run: (call) => exchange(call, 'reset') },
+  { name: 'reset in the body', share: 10, run: (call) => exchange(call, 'reset-in-body') },
+  { name: 'hung', share: 10, failsWith: TIMED_OUT, run: (call) => exchange(call, 'hang', brief(call)) },
+  {
+    name: 'hung in the body',
+    share: 10,
+    failsWith: TIMED_OUT,
+    run: (call) => exchange(call, 'hang-in-body', brief(call)),
+  },
+  {
+    name: 'cancelled',
+    share: 40,
+    failsWith: ['Canceled'],
+    run: (call) => cancelling(call, (options) => exchange(call, 'late', options)),
+  },
+  // A stall of the machine can pass for a stream's `readTimeout`.
+  { name: 'streamed', share: 15, failsWith: ['Timeout'], run: (call) => readLines(call, 'lines', Infinity, LASTING) },
+  { name: 'stream left midway', share: 4, failsWith: ['Timeout'], run: (call) => readLines(call, 'endless', 2) },
+  {
+    name: 'stream cancelled',
+    share: 4,
+    failsWith: ['Canceled', 'Timeout'],
+    run: (call) => cancelling(call, (options) => readLines(call, 'endless', Infinity, options)),
+  },
+  { name: 'stream discarded', share: 4, failsWith: [], run: async (call) => (await open(call, 'endless')).discard() },
+  {
+    name: 'stream never read',
+    share: 3,
+    failsWith: [],
+    run: async (call) => void (await open(call, call.id % 4 === 0 ? 'endless' : 'lines', LASTING)),
+  },
+];
+
+const weighted = (kinds: readonly CallKind[]): CallKind[] =>
+  kinds.flatMap((kind) => Array<CallKind>(kind.share).fill(kind));
+const FOR_RESTLESS = weighted(KINDS);
+const FOR_CALM = weighted(KINDS.filter(({ failsWith }) => failsWith !== undefined));
+
+export function pickKind(calm: boolean, random: Random): CallKind {
+  return random.pick(calm ? FOR_CALM : FOR_RESTLESS);
+}

@@ -1,0 +1,131 @@
+import { type INestApplicationContext, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import {
+  type HttpClient,
+  HttpClientFactory,
+  HttpClientFactoryModule,
+  type HttpClientOptions,
+  type HttpClientStats,
+} from 'nestjs-http-client-factory';
+import type { Origin, Transport } from './protocol.js';
+import type { Random } from './random.js';
+
+export const RUNTIME_CLIENTS = 10_000;
+/** Milliseconds. Long, so that a slow machine fails no sound call. */
+export const CALL_TIMEOUT = 20_000;
+
+/** The run-time clients that are held on to, some of them past their eviction. */
+const HELD = 16;
+const HTTP2: Record<Transport, boolean | 'prior-knowledge'> = {
+  http1: false,
+  http2: 'prior-knowledge',
+  'tls-http1': false,
+  'tls-http2': true,
+};
+const POLICIES: Record<string, HttpClientOptions['resilience']> = {
+  plain: false,
+  standard: true,
+  // Limits that are low enough to queue, and waits that are short enough to be met often.
+  tight: {
+    retry: { delay: 2 },
+    circuitBreaker: { minimumCalls: 10, failureRatio: 0.3, breakDuration: 50 },
+    concurrency: { max: 6, maxQueued: 1000 },
+    rateLimit: { limit: 100, per: 100, maxWait: CALL_TIMEOUT },
+  },
+  hedged: { retry: { delay: 2 }, hedging: { delay: 15 } },
+};
+
+export interface Caller {
+  readonly name: string;
+  readonly client: HttpClient;
+  readonly calm: boolean;
+}
+
+interface Registration {
+  readonly calm: boolean;
+  readonly options: HttpClientOptions & { readonly name: string };
+}
+
+function registrationsFor(origins: readonly Origin[]): Registration[] {
+  const direct = origins.flatMap(({ url, transport, calm }) =>
+    Object.entries(POLICIES).map(([policy, resilience]) => ({
+      calm,
+      options: {
+        name: `${transport}-${calm ? 'calm' : 'restless'}-${policy}`,
+        baseUrl: url,
+        connections: { http2: HTTP2[transport], max: policy === 'tight' ? 4 : undefined },
+        resilience,
+      },
+    })),
+  );
+  const services = { catalog: origins.filter(({ transport }) => transport === 'http1').map(({ url }) => url) };
+  const options = { name: 'discovered', baseUrl: 'http://catalog', discovery: { services }, resilience: true };
+  return [...direct, { calm: false, options }];
+}
+
+/** A Nest app with a client for each origin and set of policies, and run-time clients that extend those. */
+export class Fleet {
+  runtimeClients = 0;
+  private readonly factory: HttpClientFactory;
+  private readonly registered: Caller[];
+  private readonly held: Caller[] = [];
+
+  private constructor(
+    private readonly app: INestApplicationContext,
+    registrations: readonly Registration[],
+  ) {
+    this.factory = app.get(HttpClientFactory);
+    this.registered = registrations.map(({ calm, options: { name } }) => ({
+      name,
+      calm,
+      client: this.factory.createClient(name),
+    }));
+  }
+
+  static async start(origins: readonly Origin[], shared: HttpClientOptions): Promise<Fleet> {
+    const registrations = registrationsFor(origins);
+    const defaults = {
+      handlerLifetime: 200,
+      timeout: CALL_TIMEOUT,
+      readTimeout: '1s',
+      proxy: false as const,
+      ...shared,
+    };
+
+    @Module({
+      imports: [
+        HttpClientFactoryModule.forRoot({ defaults }),
+        HttpClientFactoryModule.register(registrations.map(({ options }) => options)),
+      ],
+    })
+    class SoakModule {}
+
+    // Failures are logged as by default, to nowhere.
+    const app = await NestFactory.createApplicationContext(SoakModule, { logger: false, abortOnError: false });
+    return new Fleet(app, registrations);
+  }
+
+  /** Makes run-time clients evenly over the run, and gives them an eighth of the other calls. */
+  callerFor(id: number, calls: number, random: Random): Caller {
+    if (this.runtimeClients * calls <= id * RUNTIME_CLIENTS) return this.addRuntimeClient(random);
+    return random.pick(random.below(8) === 0 ? this.held : this.registered);
+  }
+
+  stats(): HttpClientStats[] {
+    return Object.values(this.factory.stats());
+  }
+
+  close(): Promise<void> {
+    return this.app.close();
+  }
+
+  private addRuntimeClient(random: Random): Caller {
+    const number = this.runtimeClients++;
+    const { name, calm } = random.pick(this.registered);
+    const key = `tenant-${number}`;
+    const caller = { name: `${key} (${name})`, calm, client: this.factory.getOrCreate(key, { extends: name }) };
+    if (number % 50 === 0) this.factory.evict(key);
+    this.held[number % HELD] = caller;
+    return caller;
+  }
+}
