@@ -1,0 +1,10 @@
+import { Injectable } from '@nestjs/common';
+import type { HttpHandler, HttpNext, HttpRequest, HttpResponse } from 'nestjs-http-client-factory';
+
+/** Tells the catalog whose traffic this is. */
+@Injectable()
+export class TeamHandler implements HttpHandler {
+  handle(request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
+    return next(request.with({ headers: { 'x-team': 'back-office' } }));
+  }
+}

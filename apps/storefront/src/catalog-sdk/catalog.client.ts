@@ -1,0 +1,28 @@
+import { Injectable } from '@nestjs/common';
+import { type DownloadResult, HttpClient } from 'nestjs-http-client-factory';
+import { type NewProduct, type Product, ProductSchema } from './product.js';
+
+/** The catalog's API. A failed call throws an `HttpRequestException`. */
+@Injectable()
+export class CatalogClient {
+  constructor(private readonly http: HttpClient) {}
+
+  product(id: string): Promise<Product> {
+    return this.http.getJson('products/{id}', { params: { id }, schema: ProductSchema });
+  }
+
+  add(product: NewProduct): Promise<Product> {
+    return this.http.postJson('products', product, { schema: ProductSchema });
+  }
+
+  /** Every product, one at a time as it arrives. */
+  async *allProducts(): AsyncGenerator<Product> {
+    const response = await this.http.stream('export');
+    yield* response.jsonLines({ schema: ProductSchema });
+  }
+
+  /** The file appears under `path` only once it is whole. A transfer that breaks is resumed. */
+  saveManual(id: string, path: string): Promise<DownloadResult> {
+    return this.http.download('products/{id}/manual', path, { params: { id } });
+  }
+}

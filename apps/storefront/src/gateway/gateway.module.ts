@@ -1,0 +1,46 @@
+import { type DynamicModule, Module, ValidationPipe } from '@nestjs/common';
+import { ConfigModule, ConfigService } from '@nestjs/config';
+import { APP_PIPE } from '@nestjs/core';
+import { type Duration, HttpClientFactoryModule } from 'nestjs-http-client-factory';
+import { CatalogClient } from '../catalog-sdk/index.js';
+import { DiagnosticsController } from './diagnostics.controller.js';
+import type { GatewaySettings } from './gateway.settings.js';
+import { OrdersModule } from './orders/orders.module.js';
+import { ProductsModule } from './products/products.module.js';
+import { SearchModule } from './search/search.module.js';
+
+@Module({
+  imports: [
+    HttpClientFactoryModule.forRootAsync({
+      inject: [ConfigService],
+      useFactory: (config: ConfigService) => ({
+        defaults: { propagate: true, proxy: false, handlerLifetime: config.get<Duration>('handlerLifetime') },
+        // The gateway's own errors become problems too, so its callers read one format.
+        problemDetails: { all: true },
+      }),
+    }),
+    // The SDK registers this client. Where it points, and what the gateway's callers may see, is decided here.
+    HttpClientFactoryModule.configureAsync(CatalogClient, {
+      inject: [ConfigService],
+      useFactory: (config: ConfigService) => ({
+        baseUrl: config.getOrThrow<string>('catalogUrl'),
+        timeout: '2s',
+        problems: { forward: [404] },
+      }),
+    }),
+    ProductsModule,
+    OrdersModule,
+    SearchModule,
+  ],
+  controllers: [DiagnosticsController],
+  providers: [{ provide: APP_PIPE, useValue: new ValidationPipe({ whitelist: true }) }],
+})
+export class GatewayModule {
+  /** The demo's ports are known only at run time. Your app would load its settings from the environment. */
+  static forRoot(settings: GatewaySettings): DynamicModule {
+    return {
+      module: GatewayModule,
+      imports: [ConfigModule.forRoot({ isGlobal: true, ignoreEnvFile: true, load: [() => settings] })],
+    };
+  }
+}

@@ -1,0 +1,13 @@
+import { Controller, Get, Param } from '@nestjs/common';
+import { CatalogClient, type Product } from '../../catalog-sdk/index.js';
+
+@Controller('products')
+export class ProductsController {
+  constructor(private readonly catalog: CatalogClient) {}
+
+  // There is no try and catch: a failed call reaches the caller as a problem.
+  @Get(':id')
+  product(@Param('id') id: string): Promise<Product> {
+    return this.catalog.product(id);
+  }
+}
