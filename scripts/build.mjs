@@ -1,39 +1,50 @@
-// Builds the package twice, into dist/esm and dist/cjs. Neither format alone loads under every Nest version's jest.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+// Builds the package into dist/esm and dist/cjs. Neither format alone loads under every Nest version's jest.
+// Each entry point becomes one file, since Node takes several times as long to load the same code as 200 modules.
+import { spawnSync } from 'node:child_process';
+import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join, relative, sep } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { rollup } from 'rollup';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const cjs = join(root, 'dist', 'cjs');
-const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const compiled = join(root, 'build', 'libs');
+const dist = join(root, 'dist');
 
-async function compile(project, ...flags) {
-  const compiler = spawn(process.execPath, [tsc, '-p', project, ...flags], { cwd: root, stdio: 'inherit' });
-  const [code] = await once(compiler, 'exit');
-  return code === 0;
+/** tsc, unlike the bundler, checks the types and writes the declarations and the decorators' metadata. */
+function compile() {
+  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+  const flags = process.argv.includes('--no-check') ? ['--noCheck'] : [];
+  const run = spawnSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { cwd: root, stdio: 'inherit' });
+  if (run.status !== 0) process.exit(1);
 }
 
-/** The CommonJS marker starts a new package scope, inside which the package can no longer require itself by name. */
-async function relativizeSelfReferences() {
-  for (const name of await readdir(cjs, { recursive: true })) {
-    if (!name.endsWith('.js')) continue;
-    const file = join(cjs, name);
-    const code = await readFile(file, 'utf8');
-    const linked = code.replace(/require\("nestjs-http-client-factory(?:\/(\w+))?"\)/g, (_, lib = 'factory') => {
-      const entry = relative(dirname(file), join(cjs, lib, 'src', 'index.js'));
-      return `require("./${entry.replaceAll(sep, '/')}")`;
-    });
-    if (linked !== code) await writeFile(file, linked);
-  }
+async function bundle(lib) {
+  const entry = join(lib, 'src', 'index.js');
+  const graph = await rollup({
+    input: join(compiled, entry),
+    external: (id) => !id.startsWith('.') && !isAbsolute(id),
+    treeshake: false,
+    onwarn({ code, message }) {
+      // tsc's decorator helpers look for themselves on `this`, and do without.
+      if (code !== 'THIS_IS_UNDEFINED') throw new Error(message);
+    },
+  });
+  await graph.write({ file: join(dist, 'esm', entry), format: 'es' });
+  await graph.write({
+    file: join(dist, 'cjs', entry),
+    format: 'cjs',
+    esModule: true,
+    interop: 'auto',
+    // The CommonJS marker starts a new package scope, inside which the package can no longer require itself by name.
+    paths: { 'nestjs-http-client-factory': '../../factory/src/index.js' },
+  });
+  await graph.close();
 }
 
-await rm(join(root, 'dist'), { recursive: true, force: true });
-// Both passes read the same source, so one type check is enough.
-const check = process.argv.includes('--no-check') ? ['--noCheck'] : [];
-const passes = await Promise.all([compile('tsconfig.build.json', ...check), compile('tsconfig.cjs.json', '--noCheck')]);
-if (passes.includes(false)) process.exit(1);
-await writeFile(join(cjs, 'package.json'), '{ "type": "commonjs" }\n');
-await relativizeSelfReferences();
+for (const folder of [compiled, dist]) rmSync(folder, { recursive: true, force: true });
+compile();
+for (const format of ['esm', 'cjs'])
+  cpSync(compiled, join(dist, format), { recursive: true, filter: (path) => !path.endsWith('.js') });
+for (const lib of readdirSync(compiled)) await bundle(lib);
+writeFileSync(join(dist, 'cjs', 'package.json'), '{ "type": "commonjs" }\n');
