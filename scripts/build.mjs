@@ -15,7 +15,10 @@ const dist = join(root, 'dist');
 function compile() {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
   const flags = process.argv.includes('--no-check') ? ['--noCheck'] : [];
-  const run = spawnSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { cwd: root, stdio: 'inherit' });
+  const run = spawnSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], {
+    cwd: root,
+    stdio: 'inherit',
+  });
   if (run.status !== 0) process.exit(1);
 }
 

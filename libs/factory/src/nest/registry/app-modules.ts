@@ -1,7 +1,7 @@
 import type { InjectionToken } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { clientError } from './client-name.js';
-import { CONTRIBUTION, type Contribution, type Registration } from './contribution.js';
+import { CONTRIBUTIONS, type Contribution, type Registration } from './contribution.js';
 
 type NestModule = ModulesContainer extends Map<string, infer M> ? M : never;
 export type NestProvider = NestModule['providers'] extends Map<unknown, infer P> ? P : never;
@@ -22,16 +22,16 @@ export function findContributions(modules: ModulesContainer): FoundContribution[
   const importers = new Map<NestModule, NestModule>();
   const hosts: NestModule[] = [];
   for (const module of modules.values()) {
-    if (module.providers.has(CONTRIBUTION)) hosts.push(module);
+    if (module.providers.has(CONTRIBUTIONS)) hosts.push(module);
     if (isPrivate(module)) continue;
     for (const imported of module.imports) if (!importers.has(imported)) importers.set(imported, module);
   }
   const importerOf = (module: NestModule): NestModule => importers.get(module) ?? module;
-  return hosts.map((host) => ({
-    contribution: host.providers.get(CONTRIBUTION)?.instance as Contribution,
-    host,
-    owner: importerOf(importerOf(host)),
-  }));
+  return hosts.flatMap((host) => {
+    const contributions = host.providers.get(CONTRIBUTIONS)?.instance as readonly Contribution[];
+    const owner = importerOf(importerOf(host));
+    return contributions.map((contribution) => ({ contribution, host, owner }));
+  });
 }
 
 /** A provider under this token, in any module. */

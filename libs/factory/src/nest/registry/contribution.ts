@@ -9,8 +9,8 @@ export type RawOptions = Readonly<Record<string, unknown>>;
 
 export type HandlerInstances = ReadonlyMap<HandlerClass<object>, object>;
 
-/** The token under which a private module shows its contribution. */
-export const CONTRIBUTION = Symbol.for('nestjs-http-client-factory.contribution');
+/** The token under which a private module shows its contributions. */
+export const CONTRIBUTIONS = Symbol.for('nestjs-http-client-factory.contributions');
 /** The tokens of the providers that report a contribution's options and its handlers. */
 export const OPTIONS_REPORT = Symbol.for('nestjs-http-client-factory.options');
 export const HANDLERS_REPORT = Symbol.for('nestjs-http-client-factory.handlers');

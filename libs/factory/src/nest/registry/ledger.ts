@@ -13,6 +13,12 @@ interface RegistrationEntry extends Entry<Registration> {
   readonly name: string;
 }
 
+interface Derived {
+  readonly configuration: ReadConfiguration;
+  /** By key. */
+  readonly names: ReadonlyMap<string, string>;
+}
+
 /** Everything that one app's modules have said about its clients, and what they have yet to say. */
 export class Ledger {
   /** The built-in values until the options of `forRoot` are in. */
@@ -20,7 +26,10 @@ export class Ledger {
   private root: Entry | undefined = undefined;
   private registrations: RegistrationEntry[] = [];
   private amendments: Entry<Amendment>[] = [];
-  private matched: ReadConfiguration | undefined = undefined;
+  private readonly byKey = new Map<string, RegistrationEntry[]>();
+  private readonly byContribution = new Map<Contribution, RegistrationEntry>();
+  /** What follows from the registrations and the settings, until either changes. */
+  private derived: Derived | undefined = undefined;
 
   get entries(): Entry[] {
     return [...(this.root === undefined ? [] : [this.root]), ...this.registrations, ...this.amendments];
@@ -28,7 +37,7 @@ export class Ledger {
 
   /** `configuration`, with its entries under the names that the clients are registered by. */
   get configuration(): ReadConfiguration {
-    return (this.matched ??= this.settings.configuration.forRegistered(this.registrations.map(({ name }) => name)));
+    return this.derive().configuration;
   }
 
   /** Whether `configuration` may still define more clients. */
@@ -38,10 +47,7 @@ export class Ledger {
 
   /** The names of the clients that registrations and `configuration` define, as they were first written. */
   get names(): string[] {
-    const names = new Map<string, string>();
-    for (const { name } of [...this.registrations, ...this.configuration.clients.values()])
-      if (!names.has(clientKey(name))) names.set(clientKey(name), name);
-    return [...names.values()];
+    return [...this.derive().names.values()];
   }
 
   /** The targets of `configure` calls, but for `'*'`. */
@@ -65,8 +71,14 @@ export class Ledger {
 
   /** Takes out an entry that came too late or was wrong, so that a lazy module's mistake harms no other. */
   remove(entry: Entry): void {
-    this.matched = undefined;
+    this.derived = undefined;
     this.registrations = this.registrations.filter((other) => other !== entry);
+    this.byContribution.delete(entry.contribution);
+    for (const [key, entries] of this.byKey)
+      this.byKey.set(
+        key,
+        entries.filter((other) => other !== entry),
+      );
     this.amendments = this.amendments.filter((other) => other !== entry);
     if (this.root !== entry) return;
     this.root = undefined;
@@ -76,7 +88,7 @@ export class Ledger {
   setOptions(entry: Entry, options: RawOptions): void {
     if (entry === this.root) {
       this.settings = rootRule.read(options, new OptionPath(undefined));
-      this.matched = undefined;
+      this.derived = undefined;
       entry.options = this.settings.defaults ?? {};
       return;
     }
@@ -87,20 +99,20 @@ export class Ledger {
   }
 
   nameOf(contribution: Contribution): string | undefined {
-    return this.registrations.find((entry) => entry.contribution === contribution)?.name;
+    return this.byContribution.get(contribution)?.name;
   }
 
   /** The clients that a name or a class stands for. One class may be registered under several names. */
   resolve(reference: HttpClientReference): string[] {
-    const { names } = this;
     if (typeof reference === 'string') {
-      const name = [...names, DEFAULT_CLIENT].find((known) => clientKey(known) === clientKey(reference));
+      const key = clientKey(reference);
+      const name = this.derive().names.get(key) ?? (key === DEFAULT_CLIENT ? key : undefined);
       return name === undefined ? [] : [name];
     }
     const keys = this.registrations
       .filter(({ contribution }) => contribution.type === reference || contribution.provide === reference)
       .map(({ name }) => clientKey(name));
-    return names.filter((name) => keys.includes(clientKey(name)));
+    return this.names.filter((name) => keys.includes(clientKey(name)));
   }
 
   /** Every entry that may concern a client. With no name, those that concern all. */
@@ -125,7 +137,7 @@ export class Ledger {
   private select(name: string | undefined): Record<'registrations' | 'amendments' | 'forAll', Entry[]> {
     const isIt = (other: string): boolean => name !== undefined && clientKey(other) === clientKey(name);
     return {
-      registrations: this.registrations.filter((entry) => isIt(entry.name)),
+      registrations: name === undefined ? [] : this.named(name),
       amendments: this.amended.filter(({ contribution }) => this.resolve(contribution.target).some(isIt)),
       forAll: this.amendments.filter(({ contribution }) => contribution.target === EVERY_CLIENT),
     };
@@ -134,9 +146,7 @@ export class Ledger {
   private addRegistration(contribution: Registration, owner: string): Entry {
     const name = contribution.name ?? this.unusedName(owner);
     const entry = { contribution, owner, name };
-    const namesake = this.registrations.find(
-      (other) => clientKey(other.name) === clientKey(name) && shareByAccident(other.contribution, contribution),
-    );
+    const namesake = this.named(name).find((other) => shareByAccident(other.contribution, contribution));
     if (namesake !== undefined) {
       throw clientError(
         name,
@@ -145,8 +155,23 @@ export class Ledger {
       );
     }
     this.registrations.push(entry);
-    this.matched = undefined;
+    this.byKey.set(clientKey(name), [...this.named(name), entry]);
+    this.byContribution.set(contribution, entry);
+    this.derived = undefined;
     return entry;
+  }
+
+  private named(name: string): RegistrationEntry[] {
+    return this.byKey.get(clientKey(name)) ?? [];
+  }
+
+  private derive(): Derived {
+    if (this.derived !== undefined) return this.derived;
+    const configuration = this.settings.configuration.forRegistered(this.registrations.map(({ name }) => name));
+    const names = new Map<string, string>();
+    for (const { name } of [...this.registrations, ...configuration.clients.values()])
+      if (!names.has(clientKey(name))) names.set(clientKey(name), name);
+    return (this.derived = { configuration, names });
   }
 
   private unusedName(owner: string): string {

@@ -5,7 +5,7 @@ import { getHttpClientToken } from '../client-token.js';
 import { PRIVATE_MODULE, refuseListedType } from '../registry/app-modules.js';
 import { clientKey, DEFAULT_CLIENT } from '../registry/client-name.js';
 import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
-import { CONTRIBUTION, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
+import { CONTRIBUTIONS, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
 import { HttpClientCoreModule } from './core.module.js';
 import type { Declaration } from './declarations.js';
 import { exportsToken, injectedTokens } from './metadata.js';
@@ -15,6 +15,8 @@ export interface Wiring {
   readonly imports: Type[];
   readonly exports: Type[];
 }
+
+type Group = [Declaration<Registration>, ...Declaration<Registration>[]];
 
 const OWN_CLIENT = Symbol('HttpClient');
 
@@ -28,29 +30,58 @@ export function wireOptions(declaration: Declaration): Wiring {
  * its options factory live in a second one, where they can inject any client of the same call, their own too.
  */
 export function wireClients(declarations: readonly Declaration<Registration>[]): Wiring {
-  const clients = declarations.map((declaration) => ({
-    declaration,
-    module: moduleClass(declaration.contribution.label),
-    ...clientProviders(declaration.contribution),
-  }));
-  const exports = clients.map(({ module }) => module);
+  const groups = groupByModule(declarations).map((members) => {
+    const clients = members.map(({ contribution }) => clientProviders(contribution));
+    return {
+      members,
+      module: moduleClass(members[0].contribution.label),
+      providers: clients.flatMap(({ providers }) => providers),
+      tokens: clients.flatMap(({ tokens }) => tokens),
+    };
+  });
+  const exports = groups.map(({ module }) => module);
   const imports = [...exports];
-  for (const { declaration, module, providers, tokens } of clients) {
-    const { contribution, source } = declaration;
-    const injected = contribution.type === undefined ? [] : injectedTokens(contribution.type);
-    const siblings = clients.filter(
-      (other) =>
-        other.module !== module && other.tokens.some((token) => token !== HttpClient && injected.includes(token)),
+  for (const { members, module, providers, tokens } of groups) {
+    const [first] = members;
+    const { type } = first.contribution;
+    const injected = type === undefined ? [] : injectedTokens(type).filter((token) => token !== HttpClient);
+    const siblings = groups.filter(
+      (other) => other.module !== module && injected.some((token) => other.tokens.includes(token as InjectionToken)),
     );
-    const injectsNothing = source === undefined && contribution.handlerClasses.length === 0;
-    if (!injectsNothing) imports.push(optionsModule(declaration, exports));
+    if (injectsNothing(first)) providers.push(contributionsOf(members));
+    else imports.push(optionsModule(first, exports));
     define(module, {
-      imports: [...declaration.imports, ...siblings.map((sibling) => sibling.module)],
-      providers: injectsNothing ? [...providers, ...reportProviders(declaration)] : providers,
+      imports: [...first.imports, ...siblings.map((sibling) => sibling.module)],
+      providers,
       exports: tokens,
     });
   }
   return { imports, exports };
+}
+
+/** A module costs Nest more than a client costs, so neighbours that are only a name and options share one. */
+function groupByModule(declarations: readonly Declaration<Registration>[]): Group[] {
+  const groups: Group[] = [];
+  for (const declaration of declarations) {
+    const last = groups.at(-1);
+    if (last !== undefined && isOnlyNamed(last[0]) && isOnlyNamed(declaration)) last.push(declaration);
+    else groups.push([declaration]);
+  }
+  return groups;
+}
+
+function isOnlyNamed(declaration: Declaration<Registration>): boolean {
+  const { name, type, provide } = declaration.contribution;
+  if (name === undefined || clientKey(name) === DEFAULT_CLIENT || (type ?? provide) !== undefined) return false;
+  return declaration.imports.length === 0 && injectsNothing(declaration);
+}
+
+function injectsNothing({ source, contribution }: Declaration): boolean {
+  return source === undefined && contribution.handlerClasses.length === 0;
+}
+
+function contributionsOf(declarations: readonly Declaration[]): Provider {
+  return { provide: CONTRIBUTIONS, useValue: declarations.map(({ contribution }) => contribution) };
 }
 
 /** Fails the start-up, where every other mistake is reported too, and not the loading of the user's file. */
@@ -105,7 +136,7 @@ function listingGuard(registration: Registration): Provider {
 function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {
   return define(moduleClass(declaration.contribution.label), {
     imports: [...declaration.imports, ...clients],
-    providers: reportProviders(declaration),
+    providers: [contributionsOf([declaration]), ...reportProviders(declaration)],
   });
 }
 
@@ -113,7 +144,6 @@ function optionsModule(declaration: Declaration, clients: readonly Type[]): Type
 function reportProviders({ contribution, imports, source }: Declaration): Provider[] {
   const { handlerClasses } = contribution;
   const providers: Provider[] = [
-    { provide: CONTRIBUTION, useValue: contribution },
     // A class that an import exports may inject what only its own module can see.
     ...(handlerClasses.filter((type) => !exportsToken(imports, type)) as unknown as Type[]),
     {
