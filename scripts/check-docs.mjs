@@ -1,6 +1,6 @@
 // Checks README.md and docs/*.md, or the pages given as arguments, against the built package.
 // - Each ```ts block is compiled as a module of its own, and then loaded with no network. A value that it only
-//   declares (`declare const`) gets a stand-in.
+//   declares (`declare const`) gets a stand-in. The options of register, configure and forRoot are validated.
 // - A block that imports '@jest/globals' is run by jest instead, unless it declares a value.
 // - Relative links and their anchors must lead somewhere.
 import { fork, spawnSync } from 'node:child_process';

@@ -5,6 +5,7 @@ import { Socket } from 'node:net';
 import { setImmediate } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import 'reflect-metadata';
+import { checkOptionsAtOnce } from './check-options.mjs';
 
 let current = 0;
 const report = (message) => process.send({ index: current, message });
@@ -26,6 +27,7 @@ function refuse() {
 }
 Socket.prototype.connect = dns.lookup = dns.promises.lookup = refuse;
 syncBuiltinESMExports();
+checkOptionsAtOnce();
 
 process.on('uncaughtException', (error) => report(`after it was loaded, it threw ${error}`));
 
