@@ -1,7 +1,7 @@
 export type { CallOptions, JsonCallOptions, SendOptions, StreamOptions } from './client/call-options.js';
 export type { HttpClientEventListener, HttpClientOptions } from './client/client-options.js';
 export type { HttpClientStats } from './client/client-stats.js';
-export type { HandlerClass, HttpHandlerOption, PrimaryHandlerOption } from './client/handler-options.js';
+export type { HttpHandlerOption, PrimaryHandlerOption } from './client/handler-options.js';
 export { HttpClient } from './client/http-client.js';
 export * from './configuration/public.js';
 export * from './content/public.js';
@@ -31,7 +31,7 @@ export { HttpResponse, type HttpResponseInit } from './message/http-response.js'
 export type { HttpSerializer } from './message/payload.js';
 export type { TransferProgress } from './message/progress.js';
 export type { HttpQuery, QueryValue } from './message/query.js';
-export type { SchemaResult, StandardSchema } from './message/standard-schema.js';
+export type { StandardSchema } from './message/standard-schema.js';
 export type { PathParams } from './message/url-template.js';
 export * from './nest/api/public.js';
 export * from './nest/edge/public.js';

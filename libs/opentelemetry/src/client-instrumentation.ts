@@ -26,7 +26,7 @@ import {
   SCOPE,
 } from './attributes.js';
 import { Meters, type WatchedClient } from './meters.js';
-import type { AttemptOutcome, OpenTelemetryOptions } from './options.js';
+import type { SpanOutcome, OpenTelemetryOptions } from './options.js';
 import { parentOf, suppressed, withTraceHeaders } from './trace-context.js';
 
 /** The spans and measurements of one client. */
@@ -75,7 +75,7 @@ export class ClientInstrumentation implements HttpInstrumentation {
       (attempt.foreign ? undefined : safely('a propagator', () => withTraceHeaders(request, inside))) ?? request;
     const startedAt = performance.now();
 
-    const finish = (result: Attributes, outcome: AttemptOutcome): void => {
+    const finish = (result: Attributes, outcome: SpanOutcome): void => {
       duration.record((performance.now() - startedAt) / 1000, { ...common, ...result }, inside);
       span.setAttributes(result);
       // Only the library's own messages are known to hold no secret.

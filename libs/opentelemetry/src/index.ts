@@ -1,2 +1,2 @@
 export { openTelemetry } from './open-telemetry.js';
-export type { AttemptOutcome, OpenTelemetryOptions } from './options.js';
+export type { SpanOutcome, OpenTelemetryOptions } from './options.js';

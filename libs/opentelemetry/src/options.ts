@@ -2,7 +2,7 @@ import type { MeterProvider, Span, TracerProvider } from '@opentelemetry/api';
 import { HttpClientConfigurationError, type HttpRequest, type HttpResponse } from 'nestjs-http-client-factory';
 
 /** How an attempt ended. */
-export interface AttemptOutcome {
+export interface SpanOutcome {
   /** As it was sent: its headers and its query hold the credentials. */
   readonly request: HttpRequest;
   /** Missing if the attempt failed. */
@@ -16,7 +16,7 @@ export interface OpenTelemetryOptions {
   /** Return `false` to give an attempt no span, no trace headers and no duration. Default: all are traced. */
   filter?: ((request: HttpRequest) => boolean) | undefined;
   /** Called just before a recorded span ends. Default: none. */
-  enrich?: ((span: Span, outcome: AttemptOutcome) => void) | undefined;
+  enrich?: ((span: Span, outcome: SpanOutcome) => void) | undefined;
   /** Default: the global one. */
   tracerProvider?: TracerProvider | undefined;
   /** Default: the global one. */

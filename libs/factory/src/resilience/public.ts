@@ -9,8 +9,6 @@ export type {
   BreakerStateEvent,
   FallbackEvent,
   HedgeEvent,
-  PolicyEventBase,
-  ResilienceEvent,
   RetryEvent,
 } from './resilience-events.js';
 export type { CallResilienceOptions, ResilienceOptions } from './resilience-options.js';

@@ -1,3 +1,4 @@
+// These types are exported so that a package which declares an API can name them in its own declarations.
 export { endpoint } from './endpoint.js';
 export type {
   Endpoint,

@@ -5,4 +5,4 @@ export type { PropagateOptions } from '../../handlers/propagation.js';
 export type { ProblemDetailsOptions } from './problem-details-options.js';
 export { ProblemDetailsFilter } from './problem-details.filter.js';
 export { RequestSignal } from './request-signal.decorator.js';
-export { type AnswerProblem, type ProblemOccurrence, toHttpException, toProblemDetails } from './to-problem-details.js';
+export { type ProblemOccurrence, toHttpException, toProblemDetails } from './to-problem-details.js';
