@@ -25,7 +25,11 @@ const plan = readCommandLine(USAGE, (): Plan => {
 });
 
 console.log(`${plan.calls} calls, seed ${plan.seed}. Node ${process.version}, ${availableParallelism()} cores.`);
-const findings = await runSoak(plan, (line) => console.log(`  ${line}`));
+const findings = await runSoak(plan, (line) => console.log(`  ${line}`)).catch((error: unknown) => {
+  // The run's own listener for uncaught errors would keep this one to itself.
+  console.error(error);
+  process.exit(1);
+});
 console.log(`\n${tallyOf(findings).join('\n')}\n`);
 
 const checks = checksOf(findings);

@@ -1,19 +1,37 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { constants, Http2ServerResponse } from 'node:http2';
+import { constants, type Http2Session, Http2ServerResponse } from 'node:http2';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { type Act, LINES } from './protocol.js';
 
 const PADDING = ' '.repeat(4096);
+/** For each session that has sent a GOAWAY, the last stream that it named. */
+const lastStreams = new WeakMap<Http2Session, number>();
 
 function* lines(id: number, count: number): Generator<string> {
   for (let line = 0; line < count; line++) yield `{"id":${id}}${PADDING}\n`;
 }
 
+/** Not `session.close()`: after that, Node 20 reads freed memory if a request crosses the GOAWAY. */
+function sendGoaway(session: Http2Session | undefined): void {
+  if (session === undefined || lastStreams.has(session)) return;
+  const last = session.state.lastProcStreamID ?? 0;
+  lastStreams.set(session, last);
+  session.goaway(constants.NGHTTP2_NO_ERROR, last);
+}
+
+/** Node still hands over a request that crosses the GOAWAY, which has promised not to act on it. */
+function isPastGoaway(response: ServerResponse): boolean {
+  if (!(response instanceof Http2ServerResponse)) return false;
+  const { id = 0, session } = response.stream;
+  return id > ((session && lastStreams.get(session)) ?? Infinity);
+}
+
 /** On HTTP/2, every other reset takes the whole session with it. */
 function reset(response: ServerResponse | Http2ServerResponse, id: number): void {
   if (!(response instanceof Http2ServerResponse)) response.destroy();
-  else if (id % 2 === 0) response.stream.close(constants.NGHTTP2_INTERNAL_ERROR);
+  // `stream.close(code)` would end the body properly first.
+  else if (id % 2 === 0) response.stream.destroy(new Error('A planned reset'));
   else response.stream.session?.destroy();
 }
 
@@ -29,7 +47,7 @@ function perform(act: Act, id: number, echo: string, response: ServerResponse): 
     case 'late':
       return void setTimeout(() => response.end(receipt), id % 20);
     case 'close':
-      if (response instanceof Http2ServerResponse) response.stream.session?.close();
+      if (response instanceof Http2ServerResponse) sendGoaway(response.stream.session);
       else response.setHeader('connection', 'close');
       return void response.end(receipt);
     case 'redirect':
@@ -52,9 +70,11 @@ function perform(act: Act, id: number, echo: string, response: ServerResponse): 
 
 /** Reads a request to its end, and then does what its path asks for. */
 export function act(request: IncomingMessage, response: ServerResponse, onArrival: (id: number) => void): void {
+  if (isPastGoaway(response)) return;
   const [, name, id] = (request.url ?? '').split('/');
   onArrival(Number(id));
   let body = '';
   request.setEncoding('utf8').on('data', (text: string) => (body += text));
-  request.on('end', () => perform(name as Act, Number(id), body, response));
+  // In a turn of its own: Node 20 can corrupt its memory if an HTTP/2 stream is reset while a frame is being read.
+  request.on('end', () => setImmediate(perform, name as Act, Number(id), body, response));
 }

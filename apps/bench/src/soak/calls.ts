@@ -23,8 +23,9 @@ export interface CallKind {
   readonly run: (call: Call) => Promise<void>;
 }
 
-function expectOwn(id: number, what: string, found: unknown, expected: unknown): void {
-  if (found !== expected) throw new WrongResponse(`its ${what} is ${String(found).slice(0, 40)}, not that of ${id}`);
+function expectOwn(what: string, found: unknown, expected: unknown): void {
+  if (found !== expected)
+    throw new WrongResponse(`its ${what} is ${String(found).slice(0, 40)}, not ${String(expected).slice(0, 40)}`);
 }
 
 const bodyOf = (id: number): string => `${id};`.repeat(id % 100 === 0 ? 10_000 : 4);
@@ -36,24 +37,24 @@ async function exchange({ id, client, post }: Call, act: Act, options?: CallOpti
   const given = { ...options, params: { act, id } };
   const response = await (post ? client.post(url, body, given) : client.get(url, given));
   const receipt = await response.json<Receipt | undefined>().catch(() => undefined);
-  expectOwn(id, 'header', response.headers.get('x-call'), String(id));
-  expectOwn(id, 'body', receipt?.id, id);
-  expectOwn(id, 'echo', receipt?.echo, act === 'redirect' ? '' : sent);
+  expectOwn('header', response.headers.get('x-call'), String(id));
+  expectOwn('body', receipt?.id, id);
+  expectOwn('echo', receipt?.echo, act === 'redirect' ? '' : sent);
 }
 
 async function open({ id, client, post }: Call, act: Act, options?: CallOptions): Promise<HttpResponse> {
   const response = await client.stream(`${act}/${id}`, { ...options, ...(post && { method: 'POST', body: 'x' }) });
-  expectOwn(id, 'header', response.headers.get('x-call'), String(id));
+  expectOwn('header', response.headers.get('x-call'), String(id));
   return response;
 }
 
 async function readLines(call: Call, act: Act, most: number, options?: CallOptions): Promise<void> {
   let count = 0;
   for await (const line of (await open(call, act, options)).jsonLines<Receipt>()) {
-    expectOwn(call.id, 'line', line.id, call.id);
+    expectOwn('line', line.id, call.id);
     if (++count === most) return;
   }
-  expectOwn(call.id, 'number of lines', count, act === 'lines' ? LINES : Infinity);
+  expectOwn('number of lines', count, act === 'lines' ? LINES : Infinity);
 }
 
 async function cancelling({ patience }: Call, run: (options: CallOptions) => Promise<void>): Promise<void> {

@@ -43,24 +43,29 @@ export interface Caller {
 
 interface Registration {
   readonly calm: boolean;
+  /** Its share of the calls, relative to the others'. */
+  readonly weight: number;
   readonly options: HttpClientOptions & { readonly name: string };
 }
 
-function registrationsFor(origins: readonly Origin[]): Registration[] {
+function registrationsFor(origins: readonly Origin[], ca: string): Registration[] {
   const direct = origins.flatMap(({ url, transport, calm }) =>
     Object.entries(POLICIES).map(([policy, resilience]) => ({
       calm,
+      // Handshakes would take most of the run's time if TLS had an equal share.
+      weight: (transport.startsWith('tls') ? 1 : 20) * (typeof resilience === 'boolean' ? 3 : 1),
       options: {
         name: `${transport}-${calm ? 'calm' : 'restless'}-${policy}`,
         baseUrl: url,
         connections: { http2: HTTP2[transport], max: policy === 'tight' ? 4 : undefined },
         resilience,
+        ...(transport.startsWith('tls') && { tls: { ca } }),
       },
     })),
   );
   const services = { catalog: origins.filter(({ transport }) => transport === 'http1').map(({ url }) => url) };
   const options = { name: 'discovered', baseUrl: 'http://catalog', discovery: { services }, resilience: true };
-  return [...direct, { calm: false, options }];
+  return [...direct, { calm: false, weight: 20, options }];
 }
 
 /** A Nest app with a client for each origin and set of policies, and run-time clients that extend those. */
@@ -75,15 +80,13 @@ export class Fleet {
     registrations: readonly Registration[],
   ) {
     this.factory = app.get(HttpClientFactory);
-    this.registered = registrations.map(({ calm, options: { name } }) => ({
-      name,
-      calm,
-      client: this.factory.createClient(name),
-    }));
+    this.registered = registrations.flatMap(({ calm, weight, options: { name } }) =>
+      Array<Caller>(weight).fill({ name, calm, client: this.factory.createClient(name) }),
+    );
   }
 
-  static async start(origins: readonly Origin[], shared: HttpClientOptions): Promise<Fleet> {
-    const registrations = registrationsFor(origins);
+  static async start(origins: readonly Origin[], ca: string, shared: HttpClientOptions): Promise<Fleet> {
+    const registrations = registrationsFor(origins, ca);
     const defaults = {
       handlerLifetime: 200,
       timeout: CALL_TIMEOUT,
@@ -105,10 +108,10 @@ export class Fleet {
     return new Fleet(app, registrations);
   }
 
-  /** Makes run-time clients evenly over the run, and gives them an eighth of the other calls. */
+  /** Makes run-time clients evenly over the run, and gives them a sixteenth of the other calls. */
   callerFor(id: number, calls: number, random: Random): Caller {
     if (this.runtimeClients * calls <= id * RUNTIME_CLIENTS) return this.addRuntimeClient(random);
-    return random.pick(random.below(8) === 0 ? this.held : this.registered);
+    return random.pick(random.below(16) === 0 ? this.held : this.registered);
   }
 
   stats(): HttpClientStats[] {

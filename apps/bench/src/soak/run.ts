@@ -31,7 +31,7 @@ export interface Findings {
   readonly left: ReturnType<ProcessWatch['open']>;
 }
 
-const CALLERS = 128;
+const CALLERS = 32;
 const CALLS_BETWEEN_RESTARTS = 2000;
 /** Milliseconds for abandoned streams to time out, and for sockets to close. */
 const GRACE = 10_000;
@@ -63,7 +63,7 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
   const ledger = new Ledger(calls);
   const random = new Random(plan.seed);
   const handlers = sabotage ? [faultyHandler] : [];
-  const fleet = await Fleet.start(origins, { tls: { ca: identity.cert }, onEvent: ledger.onEvent, handlers });
+  const fleet = await Fleet.start(origins, identity.cert, { onEvent: ledger.onEvent, handlers });
   const start = performance.now();
   const seconds = (): number => (performance.now() - start) / 1000;
   let restarting: Promise<unknown> = Promise.resolve();
