@@ -110,6 +110,14 @@ describe.each([
 ])('over %s', (protocol, http2) => {
   const connections = { http2 };
 
+  test('calls in turn share one connection, however fast nginx answers', async () => {
+    const { client } = await setUp({}, { connections });
+    const responses: HttpResponse[] = [];
+    for (let call = 0; call < 200; call++)
+      responses.push(await client.get('hello'), await client.post('hello', { call }));
+    expect(distinct(responses, 'x-connection').size).toBe(1);
+  });
+
   test('gzip is asked for and undone, in a buffered body and in a stream', async () => {
     const { nginx, client } = await setUp({ server: 'gzip on; gzip_types *;' }, { connections });
     const rows = Array.from({ length: 20_000 }, (_, id) => ({ id, name: 'café' }));
