@@ -24,7 +24,9 @@ export class FaultsMiddleware implements NestMiddleware {
         if (++this.flakyRequests % 3 !== 0) throw new ServiceUnavailableException();
         break;
       case '/v1/products/flaky/manual':
-        if (request.headers.range === undefined) return this.breakOffHalfway(response);
+        if (request.headers.range !== undefined) break;
+        this.breakOffHalfway(response);
+        return;
     }
     next();
   }
