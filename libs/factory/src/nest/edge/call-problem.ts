@@ -7,6 +7,9 @@ import { isDisconnect } from './disconnect.js';
 import { CLIENT_CLOSED_REQUEST, standardProblem, toUriReference } from './standard-problem.js';
 
 const HTTP_DATE = /^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/;
+const LONGEST_TYPE = 2048;
+// `JSON.parse` takes nesting that overflows the stack of `JSON.stringify`.
+const DEEPEST_ERRORS = 64;
 
 /** The problem for a failed call. Unless its status is forwarded, it holds nothing that the upstream sent. */
 export function callProblem(
@@ -57,9 +60,14 @@ function forwardedMembers({ problem, data }: HttpResponseException): Partial<Pro
   // As it was sent: `problem.type` is resolved against the upstream's URL, and so would name its host.
   const type = problem.type !== 'about:blank' && isRecord(data) ? data.type : undefined;
   return {
-    ...(typeof type === 'string' && type !== '' && { type: toUriReference(type) }),
+    ...(typeof type === 'string' && type !== '' && type.length <= LONGEST_TYPE && { type: toUriReference(type) }),
     ...(title !== undefined && { title }),
     ...(detail !== undefined && { detail }),
-    ...(errors !== undefined && { errors }),
+    ...(errors !== undefined && nestsWithin(errors, DEEPEST_ERRORS) && { errors }),
   };
+}
+
+function nestsWithin(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return levels > 0 && Object.values(value).every((member) => nestsWithin(member, levels - 1));
 }
