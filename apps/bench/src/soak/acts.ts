@@ -59,7 +59,8 @@ function perform(act: Act, id: number, echo: string, response: ServerResponse): 
     case 'hang-in-body':
       return void response.write(receipt.slice(0, 4));
     case 'reset':
-      return reset(response, id);
+      reset(response, id);
+      return;
     case 'reset-in-body':
       return void response.write(receipt.slice(0, 4), () => reset(response, id));
     case 'lines':

@@ -4,7 +4,7 @@ import { type Act, LINES, type Receipt } from './protocol.js';
 import type { Random } from './random.js';
 
 /** A response that belongs to another call, or that is not whole. */
-export class WrongResponse extends Error {}
+class WrongResponse extends Error {}
 
 export interface Call {
   readonly id: number;
@@ -107,7 +107,9 @@ export const KINDS: readonly CallKind[] = [
     name: 'stream never read',
     share: 3,
     failsWith: [],
-    run: async (call) => void (await open(call, call.id % 4 === 0 ? 'endless' : 'lines', LASTING)),
+    run: async (call): Promise<void> => {
+      await open(call, call.id % 4 === 0 ? 'endless' : 'lines', LASTING);
+    },
   },
 ];
 

@@ -16,6 +16,9 @@ export const CALL_TIMEOUT = 20_000;
 
 /** The run-time clients that are held on to, some of them past their eviction. */
 const HELD = 16;
+/** Most calls go to a few clients at a time. Spread evenly, hardly two would meet on a connection in its 200 ms. */
+const BUSY = 3;
+const CALLS_BETWEEN_SHIFTS = 500;
 const HTTP2: Record<Transport, boolean | 'prior-knowledge'> = {
   http1: false,
   http2: 'prior-knowledge',
@@ -30,7 +33,7 @@ const POLICIES: Record<string, HttpClientOptions['resilience']> = {
     retry: { delay: 2 },
     circuitBreaker: { minimumCalls: 10, failureRatio: 0.3, breakDuration: 50 },
     concurrency: { max: 6, maxQueued: 1000 },
-    rateLimit: { limit: 100, per: 100, maxWait: CALL_TIMEOUT },
+    rateLimit: { limit: 20, per: 10, maxWait: CALL_TIMEOUT },
   },
   hedged: { retry: { delay: 2 }, hedging: { delay: 15 } },
 };
@@ -53,7 +56,7 @@ function registrationsFor(origins: readonly Origin[], ca: string): Registration[
     Object.entries(POLICIES).map(([policy, resilience]) => ({
       calm,
       // Handshakes would take most of the run's time if TLS had an equal share.
-      weight: (transport.startsWith('tls') ? 1 : 20) * (typeof resilience === 'boolean' ? 3 : 1),
+      weight: (transport.startsWith('tls') ? 1 : 10) * (resilience === false ? 2 : 1),
       options: {
         name: `${transport}-${calm ? 'calm' : 'restless'}-${policy}`,
         baseUrl: url,
@@ -65,7 +68,7 @@ function registrationsFor(origins: readonly Origin[], ca: string): Registration[
   );
   const services = { catalog: origins.filter(({ transport }) => transport === 'http1').map(({ url }) => url) };
   const options = { name: 'discovered', baseUrl: 'http://catalog', discovery: { services }, resilience: true };
-  return [...direct, { calm: false, weight: 20, options }];
+  return [...direct, { calm: false, weight: 10, options }];
 }
 
 /** A Nest app with a client for each origin and set of policies, and run-time clients that extend those. */
@@ -74,6 +77,7 @@ export class Fleet {
   private readonly factory: HttpClientFactory;
   private readonly registered: Caller[];
   private readonly held: Caller[] = [];
+  private readonly busy: Caller[] = [];
 
   private constructor(
     private readonly app: INestApplicationContext,
@@ -108,10 +112,12 @@ export class Fleet {
     return new Fleet(app, registrations);
   }
 
-  /** Makes run-time clients evenly over the run, and gives them a sixteenth of the other calls. */
+  /** Makes run-time clients evenly over the run, and changes which of the registered ones are busy. */
   callerFor(id: number, calls: number, random: Random): Caller {
+    if (id % CALLS_BETWEEN_SHIFTS === 0) this.busy[(id / CALLS_BETWEEN_SHIFTS) % BUSY] = random.pick(this.registered);
     if (this.runtimeClients * calls <= id * RUNTIME_CLIENTS) return this.addRuntimeClient(random);
-    return random.pick(random.below(16) === 0 ? this.held : this.registered);
+    const percentile = random.below(100);
+    return random.pick(percentile < 2 ? this.held : percentile < 3 ? this.registered : this.busy);
   }
 
   stats(): HttpClientStats[] {

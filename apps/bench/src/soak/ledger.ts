@@ -42,7 +42,8 @@ export class Ledger {
     const description = `call ${id} (${kind.name}) of ${name}: ${String(error)}`;
     if (!(error instanceof HttpRequestException)) {
       this.strangers.add(description);
-      return this.settle(id, kind, 'wrong', SENT);
+      this.settle(id, kind, 'wrong', SENT);
+      return;
     }
     const owner = error instanceof HttpResponseException ? (error.data as Receipt | undefined)?.id : id;
     if (idIn(error.url) !== id || owner !== id || error.code === 'Unknown') this.strangers.add(description);
