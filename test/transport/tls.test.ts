@@ -134,3 +134,11 @@ test.each([
   expect(error).toMatchObject({ name: 'HttpClientConfigurationError', message: expect.stringMatching(message) });
   expect(inspect(error)).not.toContain('s3cret');
 });
+
+test.each([undefined, { a: 1 }])('calls in turn share one connection, with the body %j', async (body) => {
+  const { ca, server: tls } = await certificates();
+  const server = await serve({}, { tls });
+  const client = makeClient({ baseUrl: server.url, tls: { ca } });
+  for (let count = 0; count < 100; count++) await client.post('', body);
+  expect(server.connections.total).toBe(1);
+});

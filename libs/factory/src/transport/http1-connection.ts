@@ -90,10 +90,9 @@ export class Http1Connection implements Connection {
 
   release(): void {
     this.exchange = undefined;
-    // Bytes that are still to be written belong to a request that the server has already answered. And until undici
-    // has had the socket, nothing would time it out.
-    if (this.socket.writableLength > 0 || !this.used) this.close();
-    else this.owner.onIdle(this);
+    // Until undici has had the socket, nothing would time it out.
+    if (this.used) this.owner.onIdle(this);
+    else this.close();
   }
 
   close(): void {
@@ -109,6 +108,8 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   private controller: Dispatcher.DispatchController | undefined = undefined;
   private answered = false;
   private resuming = false;
+  private complete = false;
+  private reusable = true;
 
   constructor(
     private readonly connection: Http1Connection,
@@ -128,8 +129,13 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   onResponseStart(_: unknown, status: number, headers: HeaderValues, statusText?: string): void {
     if (status < 100) this.receiver.broke(new TransportFault('InvalidResponse', 'the status is below 100'));
     else if (status < 200) this.atStatusLine = true;
-    else if (status === 407 && this.connection.owner.route.forwarded) this.refusedByProxy();
-    else this.receiver.head(status, statusText, headers);
+    else if (!this.connection.owner.route.forwarded) this.receiver.head(status, statusText, headers);
+    else if (status === 407) this.refusedByProxy();
+    else {
+      // Some proxies, such as tinyproxy, close after each response and do not say so. The next POST would be lost.
+      this.reusable = /keep-alive/i.test(String([headers.connection, headers['proxy-connection']]));
+      this.receiver.head(status, statusText, headers);
+    }
   }
 
   onResponseData(_: unknown, chunk: Buffer): void {
@@ -137,14 +143,15 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   }
 
   onResponseEnd(): void {
-    if (this.receiver.finished) return;
-    this.connection.release();
-    this.receiver.end();
+    this.complete = true;
+    // TLS reports a finished write only in an immediate, and a fast answer comes before that.
+    if (this.uploading) setImmediate(() => this.finish());
+    else this.finish();
   }
 
   onResponseError(_: unknown, error: Error): void {
     const { receiver } = this;
-    if (receiver.finished) return;
+    if (receiver.finished || this.complete) return;
     const fault = error instanceof TransportFault ? error : diagnose(error, receiver.status === 0 ? 'headers' : 'body');
     const closed =
       fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
@@ -174,6 +181,18 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
 
   abort(): void {
     if (this.connection.exchange === this) this.connection.close();
+  }
+
+  /** Whether bytes of the request's body are still to be written. */
+  private get uploading(): boolean {
+    return this.receiver.request.payload !== undefined && this.connection.socket.writableLength > 0;
+  }
+
+  private finish(): void {
+    if (this.receiver.finished) return;
+    if (this.reusable && !this.uploading && !this.connection.socket.destroyed) this.connection.release();
+    else this.connection.close();
+    this.receiver.end();
   }
 
   private refusedByProxy(): void {
