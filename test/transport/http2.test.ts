@@ -101,6 +101,32 @@ describe('multiplexing', () => {
     expect(seen.rstCode).not.toBe(constants.NGHTTP2_NO_ERROR);
   });
 
+  test.each([
+    ['the stream', (stream) => stream.destroy()],
+    ['the session', (stream) => stream.session.destroy()],
+  ])('half a body of no stated length is not taken for the whole when the server drops %s', async (_name, drop) => {
+    const { client } = await h2c((stream) => {
+      stream.respond({ ':status': 200 });
+      stream.write('half', () => setTimeout(() => drop(stream), 10));
+    });
+    expect(await rejection(client.getText(''))).toMatchObject({ code: 'ResponseEnded', status: 200 });
+    expect(await rejection((await client.stream('')).text())).toMatchObject({ code: 'ResponseEnded' });
+  });
+
+  test('a body may end with its headers or with trailers, also while nobody reads it', async () => {
+    const { client } = await h2c((stream, { ':path': path }) => {
+      if (path === '/empty') return stream.respond({ ':status': 200 }, { endStream: true });
+      stream.respond({ ':status': 200 }, { waitForTrailers: path === '/trailers' });
+      stream.on('wantTrailers', () => stream.sendTrailers({ checksum: '1' })).end('x'.repeat(300_000));
+    });
+    expect(await client.getText('empty')).toBe('');
+    for (const path of ['trailers', 'plain']) {
+      const response = await client.stream(path);
+      await sleep(30);
+      expect([(await response.text()).length, (await client.getText(path)).length]).toEqual([300_000, 300_000]);
+    }
+  });
+
   test('an idle session closes', async () => {
     const { client, sessions } = await h2c((stream) => answer(stream), { connections: { idleTimeout: 20 } });
     await client.get('');

@@ -18,6 +18,8 @@ export class Http2Exchange implements Wire {
   private received = 0;
   private expected: number | undefined = undefined;
   private released = false;
+  /** Whether the server has sent END_STREAM. */
+  private ended = false;
 
   constructor(
     private readonly connection: Http2Connection,
@@ -42,6 +44,7 @@ export class Http2Exchange implements Wire {
     }
     this.stream = stream;
     receiver.request.call.delivered++;
+    this.watchForEnd(stream);
     stream.on('response', (headers) => this.onHeaders(headers));
     stream.on('data', (chunk: Buffer) => this.onData(chunk));
     stream.on('error', (error: Error) => (this.error = error));
@@ -93,10 +96,23 @@ export class Http2Exchange implements Wire {
     return sent;
   }
 
+  /**
+   * Node ends a body in the same way for END_STREAM and for a reset with NO_ERROR, which its own server sends when it
+   * gives a response up. Only END_STREAM ends it while the stream is still open.
+   */
+  private watchForEnd(stream: ClientHttp2Stream): void {
+    const push = stream.push.bind(stream);
+    stream.push = (chunk: unknown): boolean => {
+      if (chunk === null && !stream.closed && !stream.destroyed) this.ended = true;
+      return push(chunk);
+    };
+  }
+
   private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
     const code = Number(status);
     const hasBody = this.receiver.request.method !== 'HEAD' && code !== 204 && code !== 304;
-    if (hasBody && headers['content-length'] !== undefined) this.expected = Number(headers['content-length']);
+    if (!hasBody) this.expected = 0;
+    else if (headers['content-length'] !== undefined) this.expected = Number(headers['content-length']);
     this.connection.used = true;
     if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
     else this.receiver.broke(new TransportFault('InvalidResponse', 'the response has no valid status'));
@@ -110,8 +126,8 @@ export class Http2Exchange implements Wire {
   private complete(): void {
     const { receiver } = this;
     if (receiver.finished) return;
-    if (this.received !== (this.expected ?? this.received)) {
-      receiver.broke(new TransportFault('ResponseEnded', 'the body is shorter than its Content-Length'));
+    if (this.expected === undefined ? !this.ended : this.received !== this.expected) {
+      receiver.broke(new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'));
       return;
     }
     // The server has answered, so what is left of an upload is of no use.
