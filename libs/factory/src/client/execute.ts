@@ -5,6 +5,7 @@ import type { HttpResponse } from '../message/http-response.js';
 import { InvalidInput } from '../message/invalid-input.js';
 import { closeBody } from '../message/payload.js';
 import { statusFailure } from '../message/response-errors.js';
+import { awaitRuntime } from './await-runtime.js';
 import type { CallKind } from './call-kinds.js';
 import type { JsonCallOptions } from './call-options.js';
 import { callSettings, checkCallOptions } from './call-settings.js';
@@ -25,7 +26,14 @@ export interface Invocation {
 
 /** Makes one call: builds its request, runs the pipeline, reads the answer and reports the outcome. */
 export async function execute<T>(source: RuntimeSource, view: View | undefined, invocation: Invocation): Promise<T> {
-  const runtime = source.runtime ?? (await source.whenReady());
+  let { runtime } = source;
+  if (runtime === undefined) {
+    const [ready, options] = await awaitRuntime(source, view, invocation).catch((error: unknown) => {
+      closeBody(invocation.body);
+      throw error;
+    });
+    [runtime, invocation] = [ready, { ...invocation, options }];
+  }
   const { kind, body } = invocation;
   const call = new Call(runtime.calls, runtime.callSettings, NO_OPTIONS, '', '');
   let request: HttpRequest | undefined;
