@@ -15,7 +15,7 @@ import {
 import { APP_FILTER, ExternalContextCreator } from '@nestjs/core';
 import { IsInt } from 'class-validator';
 import { HttpRejectedException, HttpTimeoutException, ProblemDetailsFilter } from 'nestjs-http-client-factory';
-import { captureLogs, rejection, serve } from '../support/index.js';
+import { captureLogs, closedPort, rejection, serve } from '../support/index.js';
 import { gateway, PLATFORMS, relevant, TRACE_ID, TRACEPARENT, UUID } from './gateway.js';
 
 const PROBLEM_JSON = 'application/problem+json; charset=utf-8';
@@ -30,6 +30,17 @@ class TeapotFilter implements ExceptionFilter {
 }
 
 describe.each(PLATFORMS)('ProblemDetailsFilter on %s', (platform) => {
+  it('answers a failed client.fetch as its cause, and leaves any other TypeError to Nest', async () => {
+    captureLogs();
+    const { call } = await gateway(platform, {
+      client: { baseUrl: `http://127.0.0.1:${await closedPort()}` },
+      handle: ({ http, request }) =>
+        request.url.endsWith('/1') ? http.fetch('a') : Promise.reject(new TypeError('x')),
+    });
+    expect((await call({ path: '/orders/1' })).json).toMatchObject({ status: 502, code: 'ConnectionError' });
+    expect((await call({ path: '/orders/2' })).json).toEqual({ statusCode: 500, message: 'Internal server error' });
+  });
+
   it('answers an upstream 401 with a 502 that names no upstream, under the id of its one log line', async () => {
     const logs = captureLogs();
     const server = await serve({

@@ -1,6 +1,6 @@
 import { BadGatewayException, Injectable } from '@nestjs/common';
 import { ConfigService } from '@nestjs/config';
-import { HttpClient, HttpRequestException, InjectHttpClient } from 'nestjs-http-client-factory';
+import { HttpClient, InjectHttpClient } from 'nestjs-http-client-factory';
 import createClient, { type Client } from 'openapi-fetch';
 import { CATALOG } from '../../catalog-sdk/index.js';
 import type { paths } from './catalog-api.generated.js';
@@ -12,11 +12,6 @@ export class SearchService {
 
   constructor(@InjectHttpClient(CATALOG) http: HttpClient, config: ConfigService) {
     this.api = createClient<paths>({ baseUrl: config.getOrThrow<string>('catalogUrl'), fetch: http.fetch });
-    // As the standard asks, fetch fails with a TypeError. Its cause is what the problem filter understands.
-    this.api.use({
-      onError: ({ error }) =>
-        error instanceof TypeError && error.cause instanceof HttpRequestException ? error.cause : undefined,
-    });
   }
 
   async names(text: string): Promise<string[]> {

@@ -8,6 +8,7 @@ import { OptionPath } from '../../support/option-path.js';
 import { appProblem } from './app-problem.js';
 import { retryAfterOf } from './call-problem.js';
 import { hasDisconnected, rawOf } from './disconnect.js';
+import { FetchFailure, unwrapFetchFailure } from './fetch-failure.js';
 import { type ProblemDetailsOptions, problemDetailsRule } from './problem-details-options.js';
 import { ProblemLog } from './problem-log.js';
 import { type PlatformResponse, sendProblem } from './send-problem.js';
@@ -20,7 +21,7 @@ type PlatformRequest = Pick<IncomingMessage, 'method' | 'url' | 'headers'> & { r
  * Answers a failed call that nobody caught with `application/problem+json`. The module installs one; bind your own to
  * put it ahead of a filter that catches everything. A subclass with `@Catch()` answers for every exception.
  */
-@Catch(HttpRequestException)
+@Catch(HttpRequestException, FetchFailure)
 export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutdown {
   private readonly log = new ProblemLog();
   private readonly map: ProblemDetailsOptions['map'];
@@ -33,9 +34,10 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
     this.map = settings?.map;
   }
 
-  catch(error: unknown, host: ArgumentsHost): void {
+  catch(thrown: unknown, host: ArgumentsHost): void {
     // GraphQL and microservices take a filter that gives nothing as one that has not handled the error.
     if (host.getType() !== 'http') return;
+    const error = unwrapFetchFailure(thrown);
     const request = host.switchToHttp().getRequest<PlatformRequest>();
     const response = host.switchToHttp().getResponse<PlatformResponse>();
     const instance = pathOf(request);

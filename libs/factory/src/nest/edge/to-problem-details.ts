@@ -7,6 +7,7 @@ import { InboundContext } from '../../handlers/inbound-context.js';
 import { isRecord } from '../../support/option-rule.js';
 import { appProblem } from './app-problem.js';
 import { callProblem } from './call-problem.js';
+import { unwrapFetchFailure } from './fetch-failure.js';
 import { isErrorStatus, standardProblem, titleOf } from './standard-problem.js';
 
 /** A problem that is ready to send: its `status` is the one to answer with. */
@@ -25,8 +26,9 @@ export interface ProblemOccurrence {
  * It takes any error: an `HttpException` keeps its status and messages, and an unknown error is a bare 500.
  */
 export function toProblemDetails(error: unknown, occurrence: ProblemOccurrence = {}): AnswerProblem {
-  const traceId = occurrence.traceId ?? knownTraceId(error) ?? randomUUID();
-  return mapByClient(unmappedProblem(error, { ...occurrence, traceId }, false), error);
+  const failure = unwrapFetchFailure(error);
+  const traceId = occurrence.traceId ?? knownTraceId(failure) ?? randomUUID();
+  return mapByClient(unmappedProblem(failure, { ...occurrence, traceId }, false), failure);
 }
 
 /** An `HttpException` whose status and response are those of `toProblemDetails(error)`. One that is given is given back. */
