@@ -171,6 +171,7 @@ describe("proxy: 'env'", () => {
     makeClient({ proxy: false });
     expect(logs).toEqual([]);
     makeClient();
+    makeClient();
     expect(logs).toMatchObject([{ level: 'warn', message: expect.stringContaining("proxy: 'env'") }]);
   });
 });

@@ -14,6 +14,8 @@ import { shutdownTimeoutRule } from './registry/root-settings.js';
 import { needsInjection } from './wiring/metadata.js';
 
 const OWN_KEYS = ['name', 'shutdownTimeout'];
+// Shared, so that a warning which an app gets once does not come for each standalone client.
+const HOST: ClientHost = { createLogger: (context) => new Logger(context) };
 
 export interface StandaloneHttpClientOptions extends HttpClientOptions {
   /** Shown in logs, errors and metrics. Default: `'default'`. */
@@ -38,8 +40,7 @@ export function createHttpClient(options: StandaloneHttpClientOptions = {}): Sta
   const checked = readKeys(options, clientKeysAnd(...OWN_KEYS), at);
   const own = withoutKeys(checked, OWN_KEYS);
   const timeout = shutdownTimeoutRule.read(checked.shutdownTimeout, at.child('shutdownTimeout'));
-  const host: ClientHost = { createLogger: (context) => new Logger(context) };
-  const runtime = new ClientRuntime(name, resolveSettings(name, [{ options: own }]), host, withoutInjector());
+  const runtime = new ClientRuntime(name, resolveSettings(name, [{ options: own }]), HOST, withoutInjector());
   const client = new HttpClient({ name, runtime, whenReady: () => Promise.resolve(runtime) });
   return Object.assign(client, { close: () => runtime.close(timeout), stats: () => runtime.stats() });
 }
