@@ -1,4 +1,3 @@
-import { RUNTIME_CLIENTS } from './fleet.js';
 import type { Findings } from './run.js';
 
 export interface Check {
@@ -41,7 +40,7 @@ export function checksOf(findings: Findings): Check[] {
       faults: [
         ...unless(ledger.started === plan.calls, `only ${ledger.started} were made`),
         ...unless(successes > ledger.started * LEAST_SUCCESS, `only ${successes} succeeded`),
-        ...unless(runtimeClients === RUNTIME_CLIENTS, `only ${runtimeClients} run-time clients were made`),
+        ...unless(runtimeClients === plan.runtimeClients, `only ${runtimeClients} run-time clients were made`),
         ...unless(ledger.events.has('rotation'), 'no handler was rotated'),
       ],
     },

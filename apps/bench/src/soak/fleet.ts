@@ -10,10 +10,11 @@ import {
 import type { Origin, Transport } from './protocol.js';
 import type { Random } from './random.js';
 
-export const RUNTIME_CLIENTS = 10_000;
 /** Milliseconds. Long, so that a slow machine fails no sound call. */
 export const CALL_TIMEOUT = 20_000;
 
+/** How many run-time clients the factory keeps. */
+const KEPT = 1000;
 /** The run-time clients that are held on to, some of them past their eviction. */
 const HELD = 16;
 /** Most calls go to a few clients at a time. Spread evenly, hardly two would meet on a connection in its 200 ms. */
@@ -37,6 +38,11 @@ const POLICIES: Record<string, HttpClientOptions['resilience']> = {
   },
   hedged: { retry: { delay: 2 }, hedging: { delay: 15 } },
 };
+
+export interface Size {
+  readonly calls: number;
+  readonly runtimeClients: number;
+}
 
 export interface Caller {
   readonly name: string;
@@ -69,6 +75,12 @@ function registrationsFor(origins: readonly Origin[], ca: string): Registration[
   const services = { catalog: origins.filter(({ transport }) => transport === 'http1').map(({ url }) => url) };
   const options = { name: 'discovered', baseUrl: 'http://catalog', discovery: { services }, resilience: true };
   return [...direct, { calm: false, weight: 10, options }];
+}
+
+/** The factory is full by the first tenth of the calls, so that its filling up does not pass for a leak. */
+function clientsDue(id: number, { calls, runtimeClients }: Size): number {
+  const tenths = (10 * (id + 1)) / calls;
+  return Math.min(tenths, 1) * KEPT + (Math.max(tenths - 1, 0) / 9) * (runtimeClients - KEPT);
 }
 
 /** A Nest app with a client for each origin and set of policies, and run-time clients that extend those. */
@@ -112,10 +124,10 @@ export class Fleet {
     return new Fleet(app, registrations);
   }
 
-  /** Makes run-time clients evenly over the run, and changes which of the registered ones are busy. */
-  callerFor(id: number, calls: number, random: Random): Caller {
+  /** Makes run-time clients as they fall due, and changes which of the registered ones are busy. */
+  callerFor(id: number, size: Size, random: Random): Caller {
     if (id % CALLS_BETWEEN_SHIFTS === 0) this.busy[(id / CALLS_BETWEEN_SHIFTS) % BUSY] = random.pick(this.registered);
-    if (this.runtimeClients * calls <= id * RUNTIME_CLIENTS) return this.addRuntimeClient(random);
+    if (this.runtimeClients < clientsDue(id, size)) return this.addRuntimeClient(random);
     const percentile = random.below(100);
     return random.pick(percentile < 2 ? this.held : percentile < 3 ? this.registered : this.busy);
   }

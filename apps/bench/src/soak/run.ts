@@ -3,15 +3,14 @@ import type { HttpClientStats } from 'nestjs-http-client-factory';
 import { loopbackIdentity } from '../harness/certificate.js';
 import { Child } from '../harness/child.js';
 import { pickKind } from './calls.js';
-import { CALL_TIMEOUT, Fleet } from './fleet.js';
+import { CALL_TIMEOUT, Fleet, type Size } from './fleet.js';
 import { Ledger } from './ledger.js';
 import { ProcessWatch } from './process-watch.js';
 import type { Origin, Question, UpstreamReport, UpstreamTask } from './protocol.js';
 import { Random } from './random.js';
 import { faultyHandler, litter, losingOne } from './sabotage.js';
 
-export interface Plan {
-  readonly calls: number;
+export interface Plan extends Size {
   readonly minutes: number;
   readonly seed: number;
   readonly sabotage: boolean;
@@ -78,7 +77,7 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
   async function call(id: number): Promise<void> {
     if (id % CALLS_BETWEEN_RESTARTS === CALLS_BETWEEN_RESTARTS / 2) restartOne();
     if (id > 0 && id % Math.ceil(calls / 10) === 0) log(`${id} calls in ${seconds().toFixed(0)} s`);
-    const caller = fleet.callerFor(id, calls, random);
+    const caller = fleet.callerFor(id, plan, random);
     const kind = pickKind(caller.calm, random);
     const running = kind.run({ id, client: caller.client, post: random.below(3) === 0, patience: random.below(40) });
     await (sabotage ? losingOne(id, calls, running) : running).then(
@@ -102,6 +101,7 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
   }
 
   const early = await driveTo(Math.ceil(calls / 10));
+  // A sabotaged run stops short, as one that is out of time does.
   const late = await driveTo(sabotage ? calls - 100 : calls);
   const busy = fleet.stats().filter(isBusy);
   const taken = seconds();

@@ -14,7 +14,7 @@ export const faultyHandler: HttpHandlerFn = async (request, next) => {
       if (!request.streaming) await next(request);
       break;
     case 3:
-      hoard.push(Array<number>(100_000).fill(id));
+      hoard.push(Array<number>(200_000).fill(id));
       break;
     case 4:
       throw new HttpRequestException({ message: 'A planted failure', code: 'TransportError', url: request.url });
