@@ -18,7 +18,11 @@ export class WaitQueue {
   wait(cancellation: Cancellation, patience: number, tooLong: () => Error): Promise<void> {
     if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
     return new Promise((resolve, reject) => {
+      let left = false;
       const leave = (): void => {
+        // One cancellation can free a place, and so admit this waiter, before it gets to cancel it.
+        if (left) return;
+        left = true;
         clearTimeout(timer);
         cancellation.unsubscribe(waiter);
         this.waiters.remove(waiter);
