@@ -8,9 +8,11 @@ import { formatDuration } from '../support/duration.js';
 import type { Linked } from '../support/linked-list.js';
 import { maskUrl } from '../support/redaction.js';
 import { watchSignal } from '../support/signal-watch.js';
+import type { HttpRequest } from './http-request.js';
 import type { HttpResponse } from './http-response.js';
 import { InvalidInput } from './invalid-input.js';
 import type { HttpSerializer } from './payload.js';
+import { closeBody } from './source-stream.js';
 
 export type FailureType = new (init: never) => HttpRequestException;
 export type InitOf<T extends FailureType> = NonNullable<ConstructorParameters<T>[0]> & HttpFailureInit;
@@ -48,6 +50,10 @@ export class Call implements Linked<Call> {
   receiving: number | undefined = undefined;
   /** Streamed responses that were opened for this call. */
   streams: HttpResponse[] | undefined = undefined;
+  /** Streams that handlers gave as request bodies. They are freed when the call has no more work. */
+  sources: unknown[] | undefined = undefined;
+  /** The newest copy of the request. It has the credentials that inner steps added, which the log must not show. */
+  latest: HttpRequest | undefined = undefined;
   /** Whether a redirect has been followed. */
   redirected = false;
   /** Whether the pipeline has given its answer. */
@@ -95,6 +101,7 @@ export class Call implements Linked<Call> {
     if (--this.holds > 0) return;
     this.stopDeadline();
     if (this.unwatchers !== undefined) for (const unwatch of this.unwatchers.splice(0)) unwatch();
+    if (this.sources !== undefined) for (const source of this.sources.splice(0)) closeBody(source);
     this.registry.remove(this);
   }
 

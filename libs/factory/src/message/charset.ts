@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { parseMediaType } from './media-type.js';
 
@@ -16,6 +17,11 @@ export function encodingOf(start: Uint8Array, contentType: string | undefined): 
   } catch {
     return 'utf-8';
   }
+}
+
+/** Whether a body is read as UTF-8 and is something else, so that its text has lost characters. */
+export function isBrokenUtf8(bytes: Buffer, contentType: string | undefined): boolean {
+  return encodingOf(bytes, contentType) === 'utf-8' && !isUtf8(bytes);
 }
 
 /** A whole body as text, without its BOM. */

@@ -4,7 +4,7 @@ import { maskUrl } from '../support/redaction.js';
 import type { Call } from './call.js';
 import { mergeHeaders, TOKEN } from './header-merge.js';
 import { InvalidInput } from './invalid-input.js';
-import { encodeBody, type Payload } from './payload.js';
+import { encodeBody, isReplayable, type Payload } from './payload.js';
 import { readPayload } from './payload-bytes.js';
 import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './query.js';
 import { resolveReference } from './url.js';
@@ -135,7 +135,7 @@ export class HttpRequest {
 
   /** @internal A copy with parts that are already valid. */
   derive(changes: Partial<RequestParts>): HttpRequest {
-    return Object.assign(new HttpRequest(this), changes);
+    return (this.call.latest = Object.assign(new HttpRequest(this), changes));
   }
 
   /** @internal A copy that is sent elsewhere, while its response keeps the URL that the caller knows. */
@@ -198,5 +198,6 @@ function withBody(request: HttpRequest, body: unknown): HttpRequest {
     contentType: undefined,
     json: false,
   });
+  if (!isReplayable(payload)) (request.call.sources ??= []).push(body);
   return request.derive({ payload, headers: withContentType(headers, payload) });
 }

@@ -1,13 +1,15 @@
 import { STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
+import { codeOf } from '../errors/error-code.js';
+import { HttpContentException } from '../errors/failure-exceptions.js';
 import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { maskUrl } from '../support/redaction.js';
-import { decodeText } from './charset.js';
+import { decodeText, isBrokenUtf8 } from './charset.js';
 import { type EventStreamOptions, readEvents, type ServerSentEvent } from './event-stream.js';
 import type { HttpRequest } from './http-request.js';
 import { type JsonLinesOptions, readJsonLines } from './json-lines.js';
-import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './payload.js';
+import { chunkBytes, closeBody, encodeBody, type HttpSerializer, type StreamedContent } from './payload.js';
 import { failsSchema, notJson, responseFailure, statusFailure, tooLarge } from './response-errors.js';
 import type { StandardSchema } from './standard-schema.js';
 
@@ -60,7 +62,7 @@ export class HttpResponse {
       const payload = encodeBody(body, { serializer: JSON, contentType: undefined, json: false });
       const content = payload?.content ?? EMPTY_BODY;
       if (Buffer.isBuffer(content)) this.buffer = content;
-      else this.stream = Readable.from(bytesOf(content), { objectMode: false });
+      else this.stream = streamOf(content, body);
       if (payload !== undefined && !this.headers.has('content-type')) {
         this.headers = HttpHeaders.of({ ...this.headers.values, 'content-type': payload.contentType });
       }
@@ -150,12 +152,16 @@ export class HttpResponse {
   toJson(bytes: Buffer): unknown {
     const text = this.toText(bytes);
     if (text === '') return undefined;
+    let value: unknown;
     try {
-      return this.serializer.parse(text);
+      value = this.serializer.parse(text);
     } catch (error) {
       if (/^[\t\n\r ]*$/.test(text)) return undefined;
       throw notJson(this, 'the body', error);
     }
+    if (!text.includes('\ufffd') || !isBrokenUtf8(bytes, this.headers.get('content-type'))) return value;
+    const reason = 'the body is not UTF-8, and the content type names no other charset';
+    throw responseFailure(this, HttpContentException, reason, {});
   }
 
   /** @internal `what` is the subject of the message if the value fails. */
@@ -168,21 +174,36 @@ export class HttpResponse {
   private async readStream(): Promise<Buffer> {
     const { stream } = this;
     this.claimed = true;
-    if (stream === undefined || stream.readableDidRead || (stream.destroyed && stream.errored === null)) {
-      throw responseFailure(this, HttpRequestException, 'the body has already been read as a stream, or discarded', {
+    const gone = (): Error =>
+      responseFailure(this, HttpRequestException, 'the body has already been read as a stream, or discarded', {
         code: 'InvalidRequest',
       });
-    }
+    if (stream === undefined || stream.readableDidRead || (stream.destroyed && stream.errored === null)) throw gone();
     const limit = this.request?.call.settings.maxResponseSize ?? DEFAULT_MAX_RESPONSE_SIZE;
     const parts: Buffer[] = [];
     let size = 0;
-    for await (const chunk of stream) {
-      const bytes = chunkBytes(chunk);
-      if ((size += bytes.length) > limit) throw responseFailure(this, HttpRequestException, ...tooLarge(limit));
-      parts.push(bytes);
+    try {
+      for await (const chunk of stream) {
+        const bytes = chunkBytes(chunk);
+        if ((size += bytes.length) > limit) throw responseFailure(this, HttpRequestException, ...tooLarge(limit));
+        parts.push(bytes);
+      }
+    } catch (error) {
+      throw codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && stream.errored === null ? gone() : error;
     }
     return (this.buffer = Buffer.concat(parts, size));
   }
+}
+
+/** `Readable.from` alone frees its source only after a pending read, which an idle source never answers. */
+function streamOf(content: StreamedContent, source: unknown): Readable {
+  const stream = Readable.from(bytesOf(content), { objectMode: false });
+  const destroy = stream._destroy.bind(stream);
+  stream._destroy = (error, done): void => {
+    closeBody(source);
+    destroy(error, done);
+  };
+  return stream;
 }
 
 async function* bytesOf(content: StreamedContent): AsyncGenerator<Buffer> {

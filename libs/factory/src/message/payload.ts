@@ -3,6 +3,9 @@ import { blobChunks } from './blob-chunks.js';
 import { InvalidInput } from './invalid-input.js';
 import { parseMediaType } from './media-type.js';
 import { encodeMultipart } from './multipart.js';
+import { alreadyUsed, isSpent, sourceChunks, type SourceStream } from './source-stream.js';
+
+export { closeBody } from './source-stream.js';
 
 /** Reads and writes JSON, for numbers or dates that `JSON` would change. */
 export interface HttpSerializer {
@@ -36,14 +39,6 @@ export interface Payload {
 /** A body made elsewhere, such as `fileBody()`, has a method under this key that gives its `Payload`. */
 export const TO_PAYLOAD = Symbol.for('nestjs-http-client-factory.toPayload');
 
-/** What a Node stream or a web stream may have. */
-interface SourceStream {
-  readonly locked?: boolean;
-  on?(event: string, listener: () => void): void;
-  destroy?(): void;
-  cancel?(): Promise<void>;
-}
-
 const BINARY = 'application/octet-stream';
 
 export interface Encoding {
@@ -66,15 +61,6 @@ export function encodeBody(source: unknown, encoding: Encoding): Payload | undef
 
 export function isReplayable(payload: Payload | undefined): boolean {
   return payload === undefined || Buffer.isBuffer(payload.content) || payload.content.replayable;
-}
-
-/** Frees a body that is a stream, once its call has no more use for it. */
-export function closeBody(source: unknown): void {
-  if (typeof source !== 'object' || source === null || !(Symbol.asyncIterator in source)) return;
-  const stream = source as SourceStream;
-  stream.on?.('error', () => undefined);
-  stream.destroy?.();
-  if (stream.locked === false) stream.cancel?.().catch(() => undefined);
 }
 
 /** A chunk of a streamed body as bytes, with no copy. */
@@ -105,36 +91,36 @@ function encodeNative(source: object): Payload | undefined {
     return { source, contentType: blob.type || BINARY, content: { replayable: true, open } };
   }
   if (Symbol.asyncIterator in source || tag === 'Generator') {
-    return { source, contentType: BINARY, content: oneShot(source as AsyncIterable<unknown>) };
+    return { source, contentType: BINARY, content: oneShot(source as SourceStream) };
   }
   if (tag === 'Promise') throw new InvalidInput('the body is a promise; await it first');
   if ((tag === 'Map' || tag === 'Set') && !('toJSON' in source))
     throw new InvalidInput(`the body is a ${tag}, which JSON would send as {}; convert it first`);
+  if (tag === 'Response' || tag === 'Request')
+    throw new InvalidInput(`the body is a ${tag}, which JSON would send as {}; pass its "body"`);
   if (typeof (source as { pipe?: unknown }).pipe === 'function') {
     throw new InvalidInput('the body is an old-style stream; pipe it into a PassThrough, or use the global FormData');
   }
   return undefined;
 }
 
-function oneShot(source: AsyncIterable<unknown>): StreamedContent {
+function oneShot(source: SourceStream): StreamedContent {
   // An error before the first read would otherwise end the process. Reading reports it.
-  (source as SourceStream).on?.('error', () => undefined);
+  source.on?.('error', () => undefined);
   let opened = false;
+  const chunks = {
+    [Symbol.asyncIterator](): AsyncIterator<unknown> {
+      if (opened) throw alreadyUsed();
+      opened = true;
+      return sourceChunks(source);
+    },
+  };
   return {
     replayable: false,
-    open: () => ({
-      length: undefined,
-      chunks: {
-        [Symbol.asyncIterator](): AsyncIterator<unknown> {
-          if (opened)
-            throw new InvalidInput('the body is a stream that has already been sent; use bytes, a Blob or fileBody()');
-          opened = true;
-          return (async function* (): AsyncGenerator {
-            yield* source;
-          })();
-        },
-      },
-    }),
+    open(): OpenedContent {
+      if (isSpent(source)) throw alreadyUsed();
+      return { length: undefined, chunks };
+    },
   };
 }
 
