@@ -1,6 +1,8 @@
 export const MASK = '***';
 
 const LONGEST_URL = 2048;
+// A URL is often refused, and so shown, because it has lost a slash or its scheme.
+const BEFORE_USER_INFO = /^\s*(?:[a-z][a-z\d+.-]*:)?\/\/|^\s*https?:[/\\]*|^(?=[^/?#@:]*:[^/?#@]*@)/i;
 // Control characters, line and paragraph separators, and the marks that reorder text.
 const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
@@ -18,7 +20,7 @@ export function printable(text: string, longest = 200): string {
 }
 
 function maskUserInfo(url: string): string {
-  const start = /^\s*(?:[a-z][a-z\d+.-]*:)?\/\//i.exec(url)?.[0].length;
+  const start = BEFORE_USER_INFO.exec(url)?.[0].length;
   if (start === undefined) return url;
   // In a URL that does not parse, a password may hold a raw slash, so everything up to the last @ goes.
   const length = URL.canParse(url) ? url.slice(start).search(/[/?#]|$/) : url.length;

@@ -42,7 +42,10 @@ export class ExchangeText {
   /** Each part starts with a space. */
   describe(first: HttpRequest, response: HttpResponse | undefined): string {
     const request = response?.request ?? first;
-    const secrets = new SentSecrets([first, request], this.names, (name) => this.shown.has(name));
+    // A response that a handler made knows only the request as that handler saw it.
+    const secrets = new SentSecrets([first, request, first.call.latest ?? first], this.names, (name) =>
+      this.shown.has(name),
+    );
     const parts = {
       requestHeaders: this.headers(request.headers, secrets),
       requestBody: this.body(request.payload?.content, request.headers, secrets),
