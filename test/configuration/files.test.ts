@@ -1,8 +1,9 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
+import nodeModule from 'node:module';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { loadHttpConfiguration } from 'nestjs-http-client-factory';
-import { tempDir } from '../support/index.js';
+import { onCleanup, tempDir } from '../support/index.js';
 import { load, mistake, settingsFile } from './settings.js';
 
 const TEXT = `{
@@ -136,8 +137,20 @@ describe('mistakes', () => {
     [() => ({ file: '' }), 'must be a path or a file: URL'],
     [() => ({ file: new URL('http://localhost/a.json') }), 'must be a path or a file: URL'],
     [() => ({ files: 'a.json' }), 'Did you mean "file"?'],
-    [() => 'appsettings.json', 'must be an object'],
+    [() => 'appsettings.json', "such as { file: 'appsettings.json' }"],
   ])('in the arguments: %#', (sources, message) => {
     expect(mistake(() => loadHttpConfiguration(sources())).message).toContain(message);
+  });
+});
+
+test('a bundle that lacks the parser is told what to do, and can still read variables', () => {
+  const cause = new Error("Cannot find module 'jsonc-parser'");
+  const spy = jest.spyOn(nodeModule, 'createRequire').mockImplementation(() => {
+    throw cause;
+  });
+  onCleanup(() => spy.mockRestore());
+  expect(mistake(() => load({}))).toMatchObject({ message: expect.stringContaining('In a bundle, keep'), cause });
+  expect(loadHttpConfiguration({ env: { HttpClients__A__Timeout: '1s' } })).toEqual({
+    HttpClients: { A: { Timeout: '1s' } },
   });
 });

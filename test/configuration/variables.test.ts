@@ -82,3 +82,9 @@ test.each<[Record<string, string>, RegExp]>([
   expect(message).toMatch(expected);
   expect(message).not.toContain('hunter2');
 });
+
+test('a secret alone is told that it does not join the auth in code', () => {
+  const { message } = mistake(() => load({}, { HttpClients__A__AUTH__OAuth2__ClientSecret: 'hunter2' }));
+  expect(message).toMatch(/tokenUrl" is missing: .* replaces the code's "auth", so give all of it/);
+  expect(message).not.toContain('hunter2');
+});

@@ -49,7 +49,9 @@ const sourcesRule = group({
  * such as `HttpClients__GitHub__Timeout`. Throws `HttpClientConfigurationError`, which says where the mistake is written.
  */
 export function loadHttpConfiguration(sources: HttpConfigurationSources = {}): HttpConfiguration {
-  const { file, env = process.env } = sourcesRule.read(sources, new OptionPath(undefined, 'loadHttpConfiguration'));
+  const at = new OptionPath(undefined, 'loadHttpConfiguration');
+  if (!isRecord(sources)) throw at.error("takes an object, such as { file: 'appsettings.json' }.");
+  const { file, env = process.env } = sourcesRule.read(sources, at);
   const tree = new SettingsTree();
   for (const { path, optional } of file) tree.add(readSettingsFile(path, optional), false);
   tree.add(settingsIn(env), true);

@@ -31,6 +31,8 @@ export class SettingsPath extends OptionPath {
   }
 
   override expected(what: string, value: unknown): HttpClientConfigurationError {
+    if (value === undefined && identityOf(this.keys.slice(0, 3).map(String)) === 'auth')
+      return this.error(`is missing: give ${what}. "Auth" in settings replaces the code's "auth", so give all of it.`);
     if (value === undefined) return super.expected(what, value);
     const empty = typeof value === 'string' && value.trim() === '';
     const error = this.error(empty ? `is empty: give ${what}.` : `must be ${what}.`);
