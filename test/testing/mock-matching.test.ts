@@ -136,6 +136,15 @@ describe('a request that matches no route', () => {
     expect((await rejection(client.get('products/1'))).message).toContain('The nearest is GET product/{id}');
   });
 
+  it.each([
+    ['products/:id', '/products/1 (for a placeholder, write {id} in place of :id)'],
+    ['products:search', '/products/1'],
+  ])('explains the placeholder syntax only where %s needs it', async (url, ending) => {
+    const { mock, client } = setUp();
+    mock.get(url);
+    expect((await rejection(client.get('products/1'))).message.slice(-ending.length)).toBe(ending);
+  });
+
   it('shows no credential', async () => {
     const { mock, client } = setUp();
     mock.post('a', { headers: { authorization: 'hunter1' }, query: { api_key: null }, body: { user: 'ann' } });

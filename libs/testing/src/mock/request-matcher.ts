@@ -82,7 +82,7 @@ export class RequestMatcher {
     if (this.method !== undefined && this.method !== call.method) {
       differences.push(`method: expected ${this.method}, got ${call.method}`);
     }
-    if (params === undefined) differences.push(`url: expected ${this.template ?? ''}, got ${addressOf(call)}`);
+    if (params === undefined) differences.push(urlDifference(this.template ?? '', call));
     for (const [part, key, expected] of this.fields) {
       const values = part === 'params' ? params : call[part];
       const found = values && difference(`${part}.${key}`, expected, own(values, key));
@@ -109,6 +109,13 @@ export class RequestMatcher {
  */
 export function addressOf({ url }: MockCall): string {
   return url.split('?', 1)[0] ?? '';
+}
+
+/** Nest's own routes write `:id`, which is plain text here. */
+function urlDifference(template: string, call: MockCall): string {
+  const name = /(?:^|\/):([a-z_]\w*)/i.exec(template)?.[1];
+  const hint = name === undefined ? '' : ` (for a placeholder, write {${name}} in place of :${name})`;
+  return `url: expected ${template}, got ${addressOf(call)}${hint}`;
 }
 
 /** Neighbouring letters, so that a misspelt segment still resembles the right one. */
