@@ -1,6 +1,7 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import { codeOf } from '../errors/error-code.js';
+import { ZstdDecoder, ZstdFrames } from './zstd-frames.js';
 
 type Options = { maxOutputLength: number };
 
@@ -24,7 +25,6 @@ const SMALL_OUTPUT = 256 * 1024;
 // Node 22.15 added these.
 const zstd = zlib as Partial<{
   zstdDecompressSync: Codec['whole'];
-  zstdDecompress: Codec['inBackground'];
   createZstdDecompress: Codec['stream'];
 }>;
 
@@ -43,12 +43,8 @@ const CODINGS = new Map<string, Coding>([
   ['deflate', (firstByte) => ((firstByte & 0x0f) === 8 ? ZLIB : RAW)],
   ['br', () => BROTLI],
 ]);
-if (zstd.zstdDecompressSync && zstd.zstdDecompress && zstd.createZstdDecompress) {
-  const codec = {
-    whole: zstd.zstdDecompressSync,
-    inBackground: zstd.zstdDecompress,
-    stream: zstd.createZstdDecompress,
-  };
+if (zstd.zstdDecompressSync && zstd.createZstdDecompress) {
+  const codec = zstdCodec(zstd.zstdDecompressSync, zstd.createZstdDecompress);
   CODINGS.set('zstd', () => codec);
 }
 
@@ -103,4 +99,29 @@ function decodeInBackground(codec: Codec, bytes: Buffer, limit: number): Promise
       error ? reject(error) : resolve(result),
     );
   });
+}
+
+function zstdCodec(oneFrame: Codec['whole'], open: Codec['stream']): Codec {
+  const tooLarge = (): Error => Object.assign(new Error('too large'), { code: 'ERR_BUFFER_TOO_LARGE' });
+  const stream: Codec['stream'] = ({ chunkSize }) => new ZstdDecoder(() => open({ chunkSize }));
+  return {
+    stream,
+    whole(bytes, options): Buffer {
+      const [first] = new ZstdFrames().split(bytes);
+      // Anything but one whole frame goes the way of a large body.
+      if (first?.[1] !== true || first[0].length < bytes.length) throw tooLarge();
+      return oneFrame(bytes, options);
+    },
+    inBackground(bytes, options, done): void {
+      const parts: Buffer[] = [];
+      let size = 0;
+      const decoder = stream(options);
+      decoder.on('data', (chunk: Buffer) => {
+        if ((size += chunk.length) > options.maxOutputLength) decoder.destroy(tooLarge());
+        else parts.push(chunk);
+      });
+      decoder.on('error', (error) => done(error, bytes)).on('end', () => done(null, Buffer.concat(parts)));
+      decoder.end(bytes);
+    },
+  };
 }
