@@ -127,6 +127,16 @@ describe('multiplexing', () => {
     }
   });
 
+  test('an early answer to an upload that the server does not read frees the stream', async () => {
+    const { client } = await h2c(
+      (stream, { ':path': path }) =>
+        answer(path === '/early' ? stream.on('data', () => undefined).pause() : stream, path),
+      { settings: { maxConcurrentStreams: 1 } },
+    );
+    expect(await (await client.put('early', Buffer.alloc(5e6))).text()).toBe('/early');
+    expect(await client.getText('next', { timeout: '5s' })).toBe('/next');
+  });
+
   test('an idle session closes', async () => {
     const { client, sessions } = await h2c((stream) => answer(stream), { connections: { idleTimeout: 20 } });
     await client.get('');

@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import type { Call } from '../message/call.js';
 import type { HttpHandlerFn } from '../message/http-handler.js';
 import type { HttpResponse } from '../message/http-response.js';
@@ -82,6 +83,10 @@ function discardUnused(opened: HttpResponse, answer: HttpResponse | undefined): 
   else if (body !== opened.stream) {
     body.once('close', () => opened.discard());
     // `pipe()` passes no error on, and the caller would wait for ever.
-    opened.stream?.once('error', (error) => body.on('error', () => undefined).destroy(error));
+    const pass = (error: Error): unknown => body.on('error', () => undefined).destroy(error);
+    const earlier = opened.stream?.errored ?? undefined;
+    // A handler that read the body whole has seen the failure, and its answer stands.
+    if (earlier !== undefined && (body as Partial<Duplex>).writableEnded === false) pass(earlier);
+    else opened.stream?.once('error', pass);
   }
 }

@@ -131,7 +131,7 @@ export class Http2Exchange implements Wire {
       return;
     }
     // The server has answered, so what is left of an upload is of no use.
-    if (this.stream?.writableEnded === false) this.abort();
+    if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.abort();
     else if (!this.released) {
       this.released = true;
       this.connection.release();

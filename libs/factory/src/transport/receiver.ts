@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { HttpIOException, HttpTimeoutException } from '../errors/failure-exceptions.js';
 import { type HeaderValues, HttpHeaders } from '../errors/http-headers.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
@@ -10,6 +11,9 @@ import { formatDuration } from '../support/duration.js';
 import { type Coding, codingsOf, decodeWhole } from './content-coding.js';
 import { translate } from './error-translation.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
+
+// A chunk of one byte costs a hundred on the heap, and keeps the socket's whole read alive.
+const MOST_LOOSE_CHUNKS = 256;
 
 /** The exchange on the wire, as far as a receiver steers it. */
 export interface Wire {
@@ -29,6 +33,7 @@ export class Receiver implements CancelListener, BodySource {
   lost: 'unsent' | 'unanswered' | undefined = undefined;
   /** Zero until the headers have come. */
   status = 0;
+  private readonly scope: AsyncResource | undefined;
   private resolve!: (response: HttpResponse) => void;
   private reject!: (error: unknown) => void;
   private statusText: string | undefined = undefined;
@@ -37,6 +42,8 @@ export class Receiver implements CancelListener, BodySource {
   private discarding = false;
   private first: Buffer = EMPTY_BODY;
   private chunks: Buffer[] | undefined = undefined;
+  /** How many of `chunks` are copies that hold many. */
+  private joined = 0;
   private size = 0;
   private length = -1;
   private body: StreamedBody | undefined = undefined;
@@ -51,13 +58,14 @@ export class Receiver implements CancelListener, BodySource {
       this.resolve = resolve;
       this.reject = reject;
     });
+    this.scope = request.streaming ? new AsyncResource('HttpResponseBody') : undefined;
     request.cancellation.subscribe(this);
   }
 
   /** The final response's headers. */
   head(status: number, statusText: string | undefined, values: HeaderValues): void {
     if (this.finished) return;
-    const { call, method, streaming } = this.request;
+    const { call, method } = this.request;
     const ok = status >= 200 && status <= 299;
     const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
     this.status = call.receiving = status;
@@ -75,7 +83,7 @@ export class Receiver implements CancelListener, BodySource {
       this.codings = codings;
     }
     if (this.discarding) return;
-    if (streaming && ok) this.openStream();
+    if (this.scope !== undefined && ok) this.openStream(this.scope);
     else if (this.length > call.settings.maxResponseSize) this.fail(this.overLimit());
   }
 
@@ -88,7 +96,9 @@ export class Receiver implements CancelListener, BodySource {
     } else if (this.discarding) return;
     else if (this.size > this.request.call.settings.maxResponseSize) this.fail(this.overLimit());
     else if (this.first === EMPTY_BODY) this.first = chunk;
-    else (this.chunks ??= [this.first]).push(chunk);
+    else if ((this.chunks ??= [this.first]).push(chunk) - this.joined > MOST_LOOSE_CHUNKS) {
+      this.joined = this.chunks.push(Buffer.concat(this.chunks.splice(this.joined)));
+    }
   }
 
   end(): void {
@@ -146,9 +156,9 @@ export class Receiver implements CancelListener, BodySource {
     this.fail(this.badCoding(cause));
   }
 
-  private openStream(): void {
+  private openStream(scope: AsyncResource): void {
     const { call } = this.request;
-    this.body = new StreamedBody(this, this.codings ?? [], call.settings.readTimeout);
+    this.body = new StreamedBody(this, this.codings ?? [], call.settings.readTimeout, scope);
     const response = this.build(this.body, this.codings !== undefined);
     response.received = new Promise((resolve) => (this.onReceived = resolve));
     call.hold();

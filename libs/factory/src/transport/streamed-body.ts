@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { startTimer, type Timer } from '../support/clock.js';
 import type { Coding } from './content-coding.js';
@@ -18,12 +19,14 @@ export class StreamedBody extends Readable {
   readonly input: Sink;
   // Private by name, so that a printed stream does not lead to its request.
   readonly #source: BodySource;
+  readonly #scope: AsyncResource;
   readonly #decoders: StreamDecoder[] = [];
   #timer: Timer | undefined;
   #failure: Error | undefined;
 
-  constructor(source: BodySource, codings: readonly Coding[], readTimeout: number) {
+  constructor(source: BodySource, codings: readonly Coding[], readTimeout: number, scope: AsyncResource) {
     super({ highWaterMark: 64 * 1024 });
+    this.#scope = scope;
     this.#source = source;
     // A body that breaks while nobody reads it must not end the process. A later reader still gets the error.
     this.on('error', () => undefined);
@@ -50,6 +53,11 @@ export class StreamedBody extends Readable {
     for (const decoder of this.#decoders) decoder.destroy();
     if (this.readableLength === 0) this.destroy(error);
     else this.#failure = error;
+  }
+
+  /** In the caller's async context. A reused socket's is that of whoever opened it, who may be another user. */
+  override emit(event: string | symbol, ...values: unknown[]): boolean {
+    return this.#scope.runInAsyncScope(() => super.emit(event, ...values));
   }
 
   override read(size?: number): unknown {

@@ -129,7 +129,8 @@ export class TlsContext {
       ...(isIP(name) === 0 && { servername: name }),
       ...(rejectUnauthorized !== undefined && { rejectUnauthorized }),
       ...(minDHSize !== undefined && { minDHSize }),
-      ...(checkServerIdentity !== undefined && role === 'server' && { checkServerIdentity }),
+      ...(checkServerIdentity !== undefined &&
+        role === 'server' && { checkServerIdentity: caught(checkServerIdentity) }),
     });
     // Node emits a session only after the certificate has passed its checks, which a resumed handshake skips.
     secured.on('session', (session: Buffer) => this.remember(key, session));
@@ -143,4 +144,17 @@ export class TlsContext {
     this.sessions.set(key, session);
     if (this.sessions.size > MAX_SESSIONS) this.sessions.delete(this.sessions.keys().next().value ?? '');
   }
+}
+
+type IdentityCheck = NonNullable<TlsOptions['checkServerIdentity']>;
+
+/** Node calls the check from the socket, where a throw would end the process. */
+function caught(check: IdentityCheck): IdentityCheck {
+  return (name, certificate) => {
+    try {
+      return check(name, certificate);
+    } catch (cause) {
+      return new Error('"tls.checkServerIdentity" threw', { cause });
+    }
+  };
 }

@@ -36,7 +36,9 @@ export async function* uploadChunks({ length, chunks }: OpenedContent, receiver:
   let last: Buffer | undefined;
   const report = (): void => {
     try {
-      call.options.onUploadProgress?.({ loaded, total: length });
+      const result = call.options.onUploadProgress?.({ loaded, total: length }) as
+        Partial<Promise<unknown>> | undefined;
+      if (typeof result?.catch === 'function') void result.catch((error: unknown) => receiver.fail(error));
     } catch (error) {
       receiver.fail(error);
     }
