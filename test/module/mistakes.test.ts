@@ -3,6 +3,7 @@ import { Inject, Injectable, type ModuleMetadata, Scope } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import {
   getHttpClientToken,
+  HttpApi,
   HttpClient,
   HttpClientFactory,
   HttpClientFactoryModule as Http,
@@ -45,11 +46,26 @@ class Typed {
 class Undecorated {
   constructor(readonly http: HttpClient) {}
 }
+class BareHandler extends Passes {
+  constructor(readonly session: Session) {
+    super();
+  }
+}
+class BareApi extends HttpApi({}) {
+  constructor(
+    http: HttpClient,
+    readonly session: Session,
+  ) {
+    super(http);
+  }
+}
 const Namesake = Object.defineProperty(class extends Typed {}, 'name', { value: 'Typed' });
 
 describe('a mistake in an option names the client and the option', () => {
   it.each<[string, ModuleMetadata['imports'], string, RegExp]>([
     ['a misspelt option', [api({ baseURL: baseUrl })], 'baseURL', /Did you mean "baseUrl"/],
+    ['a handler with dependencies and no @Injectable()', [api({ handlers: [BareHandler] })], 'handlers', /@Injectable/],
+    ['a declared API with more dependencies and no @Injectable()', [api({ type: BareApi })], 'type', /@Injectable/],
     ['a misspelt key of the registration', [api({ import: [] })], 'import', /Did you mean "imports"/],
     ['a misspelt nested option', [api({ connections: { maxx: 1 } })], 'connections.maxx', /Did you mean "max"/],
     ['a bad value', [api({ timeout: 'soon' })], 'timeout', /must be a duration/],

@@ -21,7 +21,7 @@ export function expandTemplate(template: string, params: PathParams): string {
   });
   for (const name of unused) {
     throw new InvalidInput(
-      `the URL has no {${printable(name)}} for that entry of "params"; for a query string, use "query"`,
+      `the URL has no {${printable(name)}} for that entry of "params"; write a placeholder in braces, or for a query string, use "query"`,
     );
   }
   return url;

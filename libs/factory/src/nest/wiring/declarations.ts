@@ -15,7 +15,7 @@ import { clientKeysAnd, readKeys, sameHint, withoutKeys } from '../registry/opti
 import { refuseRequestScope } from '../registry/request-scope.js';
 import { ROOT_KEYS } from '../registry/root-settings.js';
 import { ASYNC_KEYS, type AsyncSource, readAsyncSource, withBeside } from './async-source.js';
-import { lacksMetadata } from './metadata.js';
+import { exportsToken, lacksMetadata } from './metadata.js';
 
 /** One call of the module's, checked: what it contributes, and what Nest needs in order to complete that. */
 export interface Declaration<C = Contribution> {
@@ -105,10 +105,15 @@ function declare<const Identity>(
   identity: Identity,
 ): Declaration<Identity & Pick<Contribution, 'options' | 'handlerClasses'>> {
   const handlerClasses = handlerClassesIn(options.defaults ?? options);
-  for (const type of handlerClasses) refuseRequestScope(type, at.child('handlers'));
+  const modules = importsRule.read(imports, at.child('imports')) ?? [];
+  for (const type of handlerClasses) {
+    refuseRequestScope(type, at.child('handlers'));
+    if (lacksMetadata(type) && !exportsToken(modules, type))
+      throw at.child('handlers').error(`has ${type.name}, ${NO_METADATA}`);
+  }
   return {
     contribution: { ...identity, options: source === undefined ? options : undefined, handlerClasses },
-    imports: importsRule.read(imports, at.child('imports')) ?? [],
+    imports: modules,
     source,
   };
 }

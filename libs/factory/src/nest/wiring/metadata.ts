@@ -22,7 +22,7 @@ export function needsInjection(type: Class): boolean {
 
 /** Whether its constructor has parameters that Nest knows nothing of, and would leave undefined. */
 export function lacksMetadata(type: Class): boolean {
-  return type.length > 0 && injectedTokens(type).length === 0;
+  return type.length > injectedTokens(type).length;
 }
 
 export function scopeOf(type: Class): Scope | undefined {
