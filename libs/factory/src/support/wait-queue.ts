@@ -1,10 +1,6 @@
 import type { CancelListener, Cancellation } from './cancellation.js';
-import { startTimer } from './clock.js';
+import { startTimer, type Timer } from './clock.js';
 import { type Linked, LinkedList } from './linked-list.js';
-
-interface Waiter extends Linked<Waiter>, CancelListener {
-  admit(): void;
-}
 
 /** Callers waiting their turn, oldest first. One that is cancelled or runs out of patience leaves at once. */
 export class WaitQueue {
@@ -18,32 +14,8 @@ export class WaitQueue {
   wait(cancellation: Cancellation, patience: number, tooLong: () => Error): Promise<void> {
     if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
     return new Promise((resolve, reject) => {
-      let left = false;
-      const leave = (): void => {
-        // One cancellation can free a place, and so admit this waiter, before it gets to cancel it.
-        if (left) return;
-        left = true;
-        clearTimeout(timer);
-        cancellation.unsubscribe(waiter);
-        this.waiters.remove(waiter);
-      };
-      const waiter: Waiter = {
-        previous: undefined,
-        next: undefined,
-        admit(): void {
-          leave();
-          resolve();
-        },
-        onCancel(reason): void {
-          leave();
-          reject(reason);
-        },
-      };
-      const timer = startTimer(() => {
-        waiter.onCancel(tooLong());
-      }, patience);
-      cancellation.subscribe(waiter);
-      this.waiters.add(waiter);
+      const waiter = new Waiter(this.waiters, cancellation, resolve, reject);
+      waiter.timer = startTimer(() => waiter.onCancel(tooLong()), patience);
     });
   }
 
@@ -52,5 +24,41 @@ export class WaitQueue {
     const waiter = this.waiters.first;
     waiter?.admit();
     return waiter !== undefined;
+  }
+}
+
+class Waiter implements Linked<Waiter>, CancelListener {
+  previous: Waiter | undefined = undefined;
+  next: Waiter | undefined = undefined;
+  timer: Timer | undefined = undefined;
+  private left = false;
+
+  constructor(
+    private readonly list: LinkedList<Waiter>,
+    private readonly cancellation: Cancellation,
+    private readonly resolve: () => void,
+    private readonly reject: (reason: Error) => void,
+  ) {
+    cancellation.subscribe(this);
+    list.add(this);
+  }
+
+  admit(): void {
+    this.leave();
+    this.resolve();
+  }
+
+  onCancel(reason: Error): void {
+    this.leave();
+    this.reject(reason);
+  }
+
+  private leave(): void {
+    // One cancellation can free a place, and so admit this waiter, before it gets to cancel it.
+    if (this.left) return;
+    this.left = true;
+    clearTimeout(this.timer);
+    this.cancellation.unsubscribe(this);
+    this.list.remove(this);
   }
 }
