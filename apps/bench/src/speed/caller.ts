@@ -1,4 +1,6 @@
 // One client in a process of its own. Each question is a slice to run.
+// Nest is loaded in every one, as it is in an app: the size of the heap sets the cost of each full collection.
+import '@nestjs/core';
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
 import { answer, taskOfChild } from '../harness/child.js';
 import { cpuTime, MIB, type Sample } from './metrics.js';

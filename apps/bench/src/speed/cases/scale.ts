@@ -4,18 +4,20 @@ import type { Case, Contestant } from '../case.js';
 import type { Stage } from '../stage.js';
 import { callerRunner } from './caller-runner.js';
 
+/** The default of this package, spelled out so that undici gets the same. */
+const DEFAULT_SLOTS = 256;
 const QUEUE_SLOTS = 10;
 
 type Shape = (count: number, stage: Stage) => Partial<CallerTask>;
 
 function scaleCase(name: string, what: string, few: number, calls: number, shape: Shape): Case {
-  const contestant = (key: string, count: number): Contestant => ({
+  const contestant = (key: string, count: number, peer: 'factory' | 'undici' = 'factory'): Contestant => ({
     key,
-    label: `${count.toLocaleString('en')} ${what}`,
+    label: `${peer === 'undici' ? 'undici alone, ' : ''}${count.toLocaleString('en')} ${what}`,
     start(stage) {
       const own = shape(count, stage);
-      const options = { resilience: true, ...own.options };
-      const task = { peer: 'factory', workload: 'get', origin: stage.origin, callers: 50, ...own, options } as const;
+      const options = { resilience: true, connections: { max: DEFAULT_SLOTS }, ...own.options };
+      const task = { peer, workload: 'get', origin: stage.origin, callers: 50, ...own, options } as const;
       return callerRunner(stage, task, { calls: stage.quick ? Math.max(task.callers, 500) : calls });
     },
   });
@@ -23,9 +25,14 @@ function scaleCase(name: string, what: string, few: number, calls: number, shape
   return {
     name,
     title,
-    seconds: 5,
+    seconds: 12,
     metrics: ['cpu', 'rate', 'memory', 'connections'],
-    contestants: [contestant('few', few), contestant('many', few * 10)],
+    contestants: [
+      contestant('few', few),
+      contestant('many', few * 10),
+      contestant('undici-few', few, 'undici'),
+      contestant('undici-many', few * 10, 'undici'),
+    ],
     goals: [{ title: `${title}: CPU a call`, metric: 'cpu', of: 'many', against: 'few', bound: 'at most', limit: 1.3 }],
   };
 }

@@ -1,4 +1,5 @@
 import { gunzipSync } from 'node:zlib';
+import type { HttpClientOptions } from 'nestjs-http-client-factory';
 import { Agent, type Dispatcher, request } from 'undici';
 import { type Peer, StatusError, STREAM_TIMEOUT, TIMEOUT } from './peer.js';
 
@@ -14,10 +15,19 @@ async function parse({ statusCode, headers, body }: Dispatcher.ResponseData): Pr
 }
 
 /** The baseline: the least that undici needs for a parsed body, with its own cheap timeouts. */
-export function agentPeer(origin: string): Peer {
-  const agent = new Agent({ headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT });
+export function agentPeer(origin: string, { connections }: HttpClientOptions): Peer {
+  const agent = new Agent({ headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT, connections: connections?.max });
   return {
-    getJson: (path) => agent.request({ origin, path: `/${path}`, method: 'GET' }).then(parse),
+    getJson(path) {
+      const start = path.startsWith('http://') ? path.indexOf('/', 'http://'.length) : -1;
+      return agent
+        .request({
+          origin: start < 0 ? origin : path.slice(0, start),
+          path: start < 0 ? `/${path}` : path.slice(start),
+          method: 'GET',
+        })
+        .then(parse);
+    },
     postJson: (path, body) =>
       agent
         .request({ origin, path: `/${path}`, method: 'POST', headers: JSON_TYPE, body: JSON.stringify(body) })
