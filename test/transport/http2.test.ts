@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { constants, createServer, type ServerHttp2Stream } from 'node:http2';
-import { PassThrough } from 'node:stream';
+import { Duplex, PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { HttpProtocolException } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
 import { certificates } from '../support/certificates.js';
@@ -135,6 +135,19 @@ describe('multiplexing', () => {
     );
     expect(await (await client.put('early', Buffer.alloc(5e6))).text()).toBe('/early');
     expect(await client.getText('next', { timeout: '5s' })).toBe('/next');
+  });
+
+  test("a stream's first bytes are kept when Node reports the headers late", async () => {
+    const { client } = await h2c((stream) => {
+      stream.respond({ ':status': 200 });
+      stream.write('first ', () => setTimeout(() => stream.end('last'), 60));
+    });
+    const { emit } = Duplex.prototype;
+    const late = jest.spyOn(Duplex.prototype as any, 'emit').mockImplementation(function (this: Duplex, ...args: any) {
+      return args[0] === 'response' ? setTimeout(() => emit.apply(this, args), 20) : emit.apply(this, args);
+    });
+    onCleanup(() => late.mockRestore());
+    expect(await (await client.stream('')).text()).toBe('first last');
   });
 
   test('an idle session closes', async () => {

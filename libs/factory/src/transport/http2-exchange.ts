@@ -45,8 +45,11 @@ export class Http2Exchange implements Wire {
     this.stream = stream;
     receiver.request.call.delivered++;
     this.watchForEnd(stream);
-    stream.on('response', (headers) => this.onHeaders(headers));
-    stream.on('data', (chunk: Buffer) => this.onData(chunk));
+    stream.on('response', (headers) => {
+      // Not sooner: Node reports the headers a tick late, and a flowing stream's first bytes can overtake them.
+      stream.on('data', (chunk: Buffer) => this.onData(chunk));
+      this.onHeaders(headers);
+    });
     stream.on('error', (error: Error) => (this.error = error));
     stream.on('end', () => {
       // Node ends the body of a stream that was reset too. That case is told apart when the stream closes.
