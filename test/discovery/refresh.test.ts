@@ -156,3 +156,20 @@ test('1,000 names are kept, and unknown ones do not push out a service', async (
   for (const name of ['catalog', 'host1', 'host999', 'host0']) await client.get(`http://${name}`);
   expect(asked).toEqual(['host0']);
 });
+
+test('a resolver that hangs does not hide the next one', async () => {
+  const client = echoClient({ discovery: { resolvers: [never, () => ['http://spare']] } });
+  const call = client.getText('http://catalog');
+  await jest.advanceTimersByTimeAsync(10_000);
+  expect(await call).toBe('http://spare/');
+});
+
+test('a call that timed out in a handler that never settles is no longer in flight', async () => {
+  const client = echoClient({ discovery: { services: { catalog: ['http://a'] } }, attemptHandlers: [never] });
+  const call = rejection(client.get('http://catalog', { timeout: 50 }));
+  const inFlight = () => client.stats().discovery?.services[0]?.endpoints[0]?.inFlight;
+  await jest.advanceTimersByTimeAsync(49);
+  expect(inFlight()).toBe(1);
+  await jest.advanceTimersByTimeAsync(1);
+  expect([(await call).code, inFlight()]).toEqual(['Timeout', 0]);
+});

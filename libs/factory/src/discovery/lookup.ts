@@ -1,4 +1,6 @@
 import { isAbsoluteUrl, parseTarget } from '../message/url.js';
+import { startTimer } from '../support/clock.js';
+import { formatDuration } from '../support/duration.js';
 import type { OptionPath } from '../support/option-path.js';
 import type { Endpoint } from './balancer.js';
 import { type EndpointSettings, endpointsRule } from './endpoint-rule.js';
@@ -6,6 +8,11 @@ import type { ServiceName } from './service-name.js';
 import type { ServiceResolverFn } from './service-resolver.js';
 
 const MAX_ENDPOINTS = 1000;
+const RESOLVER_TIMEOUT = 10_000;
+
+export class LookupTimeout extends Error {
+  override readonly name = 'TimeoutError';
+}
 
 /** A resolver, and where it stands among the options. */
 export interface Source {
@@ -33,7 +40,7 @@ export async function lookUp(
   for (const source of sources) {
     signal.throwIfAborted();
     try {
-      const found = endpointsRule.read((await source.resolve({ ...service, signal })) ?? [], source.at);
+      const found = endpointsRule.read((await ask(source, service, signal)) ?? [], source.at);
       if (found.length > 0) return { source, endpoints: endpointsOf(service, found, source.at) };
     } catch (error) {
       if (source === trusted) throw error;
@@ -42,6 +49,29 @@ export async function lookUp(
   }
   if (failures.length > 0) throw failures[0];
   return { source: undefined, endpoints: [] };
+}
+
+/** Each source has a time limit of its own, so that one that hangs does not hide those after it. */
+async function ask(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
+  const controller = new AbortController();
+  let fail!: (reason: unknown) => void;
+  const overdue = new Promise<never>((_, reject) => (fail = reject));
+  const end = (reason: unknown): void => {
+    clearTimeout(timer);
+    fail(reason);
+    controller.abort();
+  };
+  const expire = (): void => end(new LookupTimeout(`no answer within ${formatDuration(RESOLVER_TIMEOUT)}`));
+  const onStop = (): void => end(stop.reason);
+  const answer = async (): Promise<unknown> => source.resolve({ ...service, signal: controller.signal });
+  const timer = startTimer(expire, RESOLVER_TIMEOUT)?.unref();
+  stop.addEventListener('abort', onStop);
+  try {
+    return await Promise.race([overdue, answer()]);
+  } finally {
+    clearTimeout(timer);
+    stop.removeEventListener('abort', onStop);
+  }
 }
 
 /** The endpoints of the best scheme. An `http` URL may end up on https; an `https` URL never on http. */

@@ -6,6 +6,7 @@ import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import type { Target } from '../message/url.js';
+import type { Cancellation } from '../support/cancellation.js';
 import type { ClientScope } from '../support/client-scope.js';
 import { OptionPath } from '../support/option-path.js';
 import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
@@ -113,14 +114,14 @@ export class ServiceDiscovery {
     if (service.answer === undefined) return Promise.reject(unresolved(request, service.failure?.cause));
     const endpoint = this.endpointFor(service.tiers, request);
     if (endpoint === undefined) return next(passedThrough(request));
-    endpoint.inFlight++;
+    const leave = countInFlight(endpoint, request.cancellation);
     return next(routed(request, endpoint)).then(
       (response) => {
-        endpoint.inFlight--;
+        leave();
         return response;
       },
       (error: unknown) => {
-        endpoint.inFlight--;
+        leave();
         if (isUnreachable(error)) service.suspect();
         throw error;
       },
@@ -158,6 +159,20 @@ function sourcesOf({ services, resolvers }: DiscoverySettings, client: string): 
       at: new OptionPath(client, `${at.child('resolvers').child(index).path}()`),
     })),
   ];
+}
+
+/** Gives the function that ends the count. Cancellation ends it too, since a handler inside may never settle. */
+function countInFlight(endpoint: Endpoint, cancellation: Cancellation): () => void {
+  let counted = true;
+  const leave = (): void => {
+    if (counted) endpoint.inFlight--;
+    counted = false;
+    cancellation.unsubscribe(listener);
+  };
+  const listener = { onCancel: leave };
+  endpoint.inFlight++;
+  cancellation.subscribe(listener);
+  return leave;
 }
 
 function routed(request: HttpRequest, { origin, prefix, host }: Endpoint): HttpRequest {

@@ -1,13 +1,12 @@
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
+import { forNoCaller } from '../resilience/for-no-caller.js';
 import type { ClientScope } from '../support/client-scope.js';
 import { now, startTimer, type Timer } from '../support/clock.js';
-import { formatDuration } from '../support/duration.js';
 import { printable } from '../support/redaction.js';
 import { type Endpoint, rank } from './balancer.js';
-import { type Answer, lookUp, type Source } from './lookup.js';
+import { type Answer, lookUp, LookupTimeout, type Source } from './lookup.js';
 import type { ServiceName } from './service-name.js';
 
-const LOOKUP_TIMEOUT = 10_000;
 /** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
 const PATIENCE = 1000;
 /** The least time between lookups that failures bring forward. */
@@ -28,14 +27,11 @@ export interface ServiceContext {
 
 interface Lookup {
   readonly controller: AbortController;
-  readonly timers: (Timer | undefined)[];
+  /** Ends the wait for a list that is only old. */
+  timer?: Timer | undefined;
   /** Resolves when calls need wait no longer; `undefined` if they need not wait at all. */
   wait: Promise<void> | undefined;
   release(): void;
-}
-
-class LookupTimeout extends Error {
-  override readonly name = 'TimeoutError';
 }
 
 /** The endpoints of one logical origin. Calls drive the refresh, so a service that nobody calls costs no timer. */
@@ -77,7 +73,7 @@ export class Service {
   }
 
   private start(): void {
-    const lookup: Lookup = { controller: new AbortController(), timers: [], wait: undefined, release: () => undefined };
+    const lookup: Lookup = { controller: new AbortController(), wait: undefined, release: () => undefined };
     this.lookup = lookup;
     this.context.busy.add(this);
     const outdated = this.failure === undefined && this.usedAt - this.checkedAt > 2 * this.context.refresh;
@@ -88,14 +84,9 @@ export class Service {
           resolve();
         };
       });
-      if (this.answer !== undefined) lookup.timers.push(startTimer(() => lookup.release(), PATIENCE));
+      if (this.answer !== undefined) lookup.timer = startTimer(() => lookup.release(), PATIENCE);
     }
-    const deadline = startTimer(() => {
-      this.failed(new LookupTimeout(`no answer within ${formatDuration(LOOKUP_TIMEOUT)}`));
-      this.stop();
-    }, LOOKUP_TIMEOUT);
-    lookup.timers.push(deadline?.unref());
-    void this.run(lookup);
+    void forNoCaller(() => this.run(lookup));
   }
 
   private async run(lookup: Lookup): Promise<void> {
@@ -112,7 +103,7 @@ export class Service {
   private finish(lookup: Lookup): void {
     this.lookup = undefined;
     this.context.busy.delete(this);
-    for (const timer of lookup.timers) clearTimeout(timer);
+    clearTimeout(lookup.timer);
     lookup.release();
   }
 

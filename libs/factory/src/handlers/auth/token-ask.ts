@@ -1,6 +1,8 @@
 import type { Cancellation } from '../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
+import { InboundContext } from '../inbound-context.js';
+import { correlationIdIn } from '../trace-ids.js';
 import { type Grant, NoToken } from './token.js';
 
 const PROVIDER_TIMEOUT = 10_000;
@@ -39,7 +41,7 @@ export class TokenAsk {
     let timer: Timer | undefined;
     const overdue = new Promise<never>((_, reject) => {
       timer = startTimer(() => {
-        const hint = 'if it calls through this client, pass "auth: false" there';
+        const hint = 'a call of its own through this client needs "auth: false", and no "resilience.concurrency"';
         reject(new NoToken(`the "auth.bearer" function gave no token in ${formatDuration(PROVIDER_TIMEOUT)}; ${hint}`));
       }, this.deadline - now());
     });
@@ -51,4 +53,15 @@ export class TokenAsk {
       if (--this.waiters === 0) this.deserted = true;
     }
   }
+}
+
+/**
+ * Starts work that other callers will wait for, so that the disconnect of this one cannot cancel it. The rest of the
+ * context stays: a token function may read it to learn whose token is wanted.
+ */
+export function withoutInboundSignal<T>(work: () => T): T {
+  const inbound = InboundContext.current();
+  if (inbound === undefined) return work();
+  const madeUp = correlationIdIn(inbound.headers) === undefined && { 'x-correlation-id': inbound.correlationId };
+  return InboundContext.run({ headers: { ...inbound.headers.values, ...madeUp } }, work);
 }

@@ -3,7 +3,7 @@ import type { HttpRequest } from '../../message/http-request.js';
 import type { Logger } from '../../support/client-scope.js';
 import { now } from '../../support/clock.js';
 import type { Grant, TokenSource } from './token.js';
-import { TokenAsk } from './token-ask.js';
+import { TokenAsk, withoutInboundSignal } from './token-ask.js';
 
 const SHORTEST_LIFETIME = 1000;
 const RENEWAL_LEAD = 60_000;
@@ -32,6 +32,8 @@ export class TokenStore {
   private asking: TokenAsk | undefined = undefined;
   /** Whether the source's tokens are for every caller; `undefined` until it has given one. */
   private shared: boolean | undefined;
+  /** Whether any token has been for every caller. From then on, two who held the same one may be different users. */
+  private hasShared = false;
   /** Whether the kept token was refused, which a source with a cache of its own has to be told. */
   private refused = false;
   private hasWarned = false;
@@ -76,7 +78,12 @@ export class TokenStore {
     const current = this.current();
     if (current !== undefined && current !== token) return current;
     if (this.isFutile(token)) return undefined;
-    const { authorization } = await this.replacementOf(token, call.startedAt).wait(cancellation);
+    const others = [this.asking, this.refusals.get(token)?.replacement];
+    const replacement = this.replacementOf(token, call.startedAt);
+    let grant = await replacement.wait(cancellation);
+    if (grant.lifetime === undefined && this.hasShared && others.includes(replacement))
+      grant = await this.ask(true).wait(cancellation);
+    const { authorization } = grant;
     if (authorization !== token) return authorization;
     this.distrust(token);
     return undefined;
@@ -100,7 +107,7 @@ export class TokenStore {
     const refusal = this.refusalOf(token);
     const earlier = refusal.replacement;
     if (earlier !== undefined && (earlier.underWay || (earlier.endedAt ?? -Infinity) > callStartedAt)) return earlier;
-    if (this.shared !== true) return (refusal.replacement = this.ask(true));
+    if (this.shared !== true) return (refusal.replacement = this.askForMany(true));
     this.kept = undefined;
     this.refused = true;
     return (refusal.replacement = this.sharedAsk(true));
@@ -123,7 +130,7 @@ export class TokenStore {
   private renew(kept: KeptToken, time: number): void {
     kept.renewAt = time + PAUSE;
     if (this.asking?.underWay === true) return;
-    this.asking = this.ask(false, (error) => {
+    this.asking = this.askForMany(false, (error) => {
       if (this.hasWarned) return;
       this.hasWarned = true;
       this.logger.warn(`The token could not be renewed, and is used until it expires: ${messageOf(error)}`);
@@ -131,8 +138,12 @@ export class TokenStore {
   }
 
   private sharedAsk(forceRefresh: boolean): TokenAsk {
-    if (this.asking?.underWay !== true) this.asking = this.ask(forceRefresh);
+    if (this.asking?.underWay !== true) this.asking = this.askForMany(forceRefresh);
     return this.asking;
+  }
+
+  private askForMany(forceRefresh: boolean, onFailure?: (error: unknown) => void): TokenAsk {
+    return withoutInboundSignal(() => this.ask(forceRefresh, onFailure));
   }
 
   private ask(forceRefresh: boolean, onFailure?: (error: unknown) => void): TokenAsk {
@@ -148,6 +159,7 @@ export class TokenStore {
   private keep(grant: Grant, askedAt: number): Grant {
     const { authorization } = grant;
     this.shared = grant.lifetime !== undefined;
+    this.hasShared ||= this.shared;
     this.refused = this.hasWarned = false;
     if (grant.lifetime === undefined) this.kept = undefined;
     else {

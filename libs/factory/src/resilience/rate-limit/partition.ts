@@ -2,6 +2,7 @@ import type { HttpRequest } from '../../message/http-request.js';
 import type { CancelListener } from '../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { type Linked, LinkedList } from '../../support/linked-list.js';
+import { forNoCaller } from '../for-no-caller.js';
 import type { KeyedState } from '../state-table.js';
 import { PermitLog } from './permit-log.js';
 import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
@@ -121,7 +122,8 @@ export class Partition implements KeyedState {
     const { limit, per } = settings;
     const count = Math.min(this.waiters.size, limit);
     this.asking = true;
-    void store.take({ client, partition: this.key, limit, per, count }).then((grant) => {
+    void forNoCaller(async () => {
+      const grant = await store.take({ client, partition: this.key, limit, per, count });
       this.asking = false;
       if (grant === undefined) this.serveWithout(store);
       else this.serveFrom(grant, count);
