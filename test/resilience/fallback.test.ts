@@ -118,3 +118,12 @@ test('it can answer with a stream, for a stream or a buffered call', async () =>
   const { client } = observed({ baseUrl: server.url, ...alone(fallback) });
   expect([await (await client.stream('/')).text(), await client.getText('/')]).toEqual(['spare', 'spare']);
 });
+
+test('it is not offered the failure of a call that a handler made', async () => {
+  const fallback = jest.fn(describing);
+  const other = onFakeClock({}, 403).client;
+  const { client } = onFakeClock({ ...alone(fallback), handlers: [() => other.get('/')] }, 200);
+  const call = rejection(client.get('/'));
+  await tick();
+  expect([(await call).status, fallback.mock.calls]).toEqual([403, []]);
+});

@@ -1,5 +1,5 @@
 import { HttpCanceledException } from '../errors/failure-exceptions.js';
-import { HttpRequestException } from '../errors/http-request-exception.js';
+import type { HttpRequestException } from '../errors/http-request-exception.js';
 import { adoptResponse } from '../message/adopt-response.js';
 import type { HttpHandlerFn } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
@@ -39,9 +39,8 @@ export function fallbackStep(fallback: HttpFallback, scope: ClientScope, totals:
   }
 
   async function replaceError(error: unknown, request: HttpRequest): Promise<HttpResponse> {
-    if (!(error instanceof HttpRequestException) || error.code === 'Canceled' || error.code === 'InvalidRequest')
-      throw error;
-    request.call.conclude(error);
+    // The exception of a call that a handler made is that handler's own error.
+    if (!request.call.conclude(error) || error.code === 'Canceled' || error.code === 'InvalidRequest') throw error;
     const response = await offer(error, request);
     if (response === undefined) throw error;
     return response;
