@@ -199,3 +199,15 @@ describe('the options', () => {
     expect(() => openTelemetry(options)).toThrow(message);
   });
 });
+
+it.each([true, false])("a stream's listeners are traced under the caller's span (filter: %s)", async (traced) => {
+  const { tracer, spans } = startTracing();
+  const server = await serve({ body: 'chunk' });
+  const client = makeClient({ baseUrl: server.url, telemetry: openTelemetry({ filter: () => traced }) });
+  const caller = await tracer.startActiveSpan('caller', async (span) => {
+    const { body } = await client.stream('');
+    await new Promise((resolve) => body.on('data', () => tracer.startSpan('listener').end()).on('end', resolve));
+    return span.spanContext().spanId;
+  });
+  expect(spans().find(({ name }) => name === 'listener')?.parentSpanContext?.spanId).toBe(caller);
+});

@@ -27,7 +27,7 @@ import {
 } from './attributes.js';
 import { Meters, type WatchedClient } from './meters.js';
 import type { SpanOutcome, OpenTelemetryOptions } from './options.js';
-import { parentOf, suppressed, withTraceHeaders } from './trace-context.js';
+import { parentOf, sendSuppressed, withTraceHeaders } from './trace-context.js';
 
 /** The spans and measurements of one client. */
 export class ClientInstrumentation implements HttpInstrumentation {
@@ -43,7 +43,7 @@ export class ClientInstrumentation implements HttpInstrumentation {
 
   handle(request: HttpRequest, next: HttpNext, attempt: HttpAttemptInfo): Promise<HttpResponse> {
     if (safely('"filter"', () => this.options.filter?.(request)) !== false) return this.traced(request, next, attempt);
-    return context.with(suppressed(context.active()), () => next(request));
+    return sendSuppressed(request, next, context.active());
   }
 
   onEvent(event: HttpClientEvent): void {
@@ -87,7 +87,7 @@ export class ClientInstrumentation implements HttpInstrumentation {
 
     let response: HttpResponse;
     try {
-      response = await context.with(suppressed(inside), () => next(sent));
+      response = await sendSuppressed(sent, next, inside);
     } catch (error) {
       finish(failureAttributes(error), { request: sent, response: undefined, error });
       throw error;

@@ -1,12 +1,23 @@
 import { type Context, context, createContextKey, isSpanContextValid, propagation, trace } from '@opentelemetry/api';
-import type { HttpRequest } from 'nestjs-http-client-factory';
+import type { HttpNext, HttpRequest, HttpResponse } from 'nestjs-http-client-factory';
 
 // The key behind `suppressTracing` of @opentelemetry/core. A key is a global symbol, so that package is not needed.
 const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
-/** A context in which undici's own instrumentation makes no second span and adds no second `traceparent`. */
-export function suppressed(active: Context): Context {
-  return active.setValue(SUPPRESS_TRACING, true);
+/** Sends in a context in which undici's own instrumentation makes no second span and adds no second `traceparent`. */
+export async function sendSuppressed(request: HttpRequest, next: HttpNext, inside: Context): Promise<HttpResponse> {
+  const callers = context.active();
+  let current = inside.setValue(SUPPRESS_TRACING, true);
+  if (!request.streaming) return context.with(current, () => next(request));
+  // A stream's listeners run in the context of its sending, so at the headers that becomes the caller's again.
+  const changing: Context = {
+    getValue: (key) => current.getValue(key),
+    setValue: (key, value) => current.setValue(key, value),
+    deleteValue: (key) => current.deleteValue(key),
+  };
+  const response = await context.with(changing, () => next(request));
+  current = callers;
+  return response;
 }
 
 /** The active span's context. With none, a trace that the request's headers carry, as `propagate` sets them, goes on. */
