@@ -72,3 +72,12 @@ describe.each(Object.keys(DRIVERS) as Driver[])('with %s', (driver) => {
     expect(lines.map(({ context }) => context)).toEqual(['HttpClient:lenient', 'HttpClient:strict']);
   });
 });
+
+test('the limit holds with an ioredis client that gives numbers as strings', async () => {
+  const redis = new Redis((await startRedis()).url, { stringNumbers: true });
+  onCleanup(() => redis.disconnect());
+  const { url } = await serve();
+  const rateLimit = { limit: 1, per: '1h', maxWait: 0, store: redisStore(redis, { timeout: '5s' }) };
+  const call = () => ending(makeClient({ name: 'maps', baseUrl: url, resilience: { rateLimit } }).get('/'));
+  expect([await call(), await call()]).toEqual([200, 'RateLimited']);
+});

@@ -45,7 +45,9 @@ async function take(connection: Connection, prefix: string, request: PermitReque
   // `consume` is all or nothing. This counts the same way and gives the total, so that a part can be granted.
   const { consumedPoints, msBeforeNext } = await limiter.penalty(keyOf(request, per), count);
   const takenBefore = consumedPoints - count;
-  return { granted: Math.max(0, Math.min(count, limit - takenBefore)), retryAfter: msBeforeNext };
+  // With ioredis's `stringNumbers`, it comes as text.
+  const retryAfter: unknown = msBeforeNext;
+  return { granted: Math.max(0, Math.min(count, limit - takenBefore)), retryAfter: Number(retryAfter) };
 }
 
 /** The library's own script rounds a window to whole seconds. */
