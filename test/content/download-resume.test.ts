@@ -4,7 +4,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
-import type { DownloadOptions } from 'nestjs-http-client-factory';
+import { type DownloadOptions, HttpResponse } from 'nestjs-http-client-factory';
 import { fault, type Reply } from 'nestjs-http-client-factory/testing';
 import { rejection, serve, tempDir, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
@@ -77,6 +77,29 @@ describe('a broken download', () => {
     expect(readFileSync(path, 'utf8')).toBe('XY');
   });
 
+  test('is not ended by a 416 about another version', async () => {
+    const { done } = await start([
+      broken(4, { ...V1, 'transfer-encoding': 'chunked' }),
+      { status: 416, headers: { etag: '"v2"', 'content-range': 'bytes */4' } },
+    ]);
+    expect(await rejection(done)).toMatchObject({ status: 416 });
+  });
+
+  test('holds a new start with no length to the length that it knows', async () => {
+    const short = fault.raw('HTTP/1.1 200 OK\r\netag: "v1"\r\nconnection: close\r\n\r\nabcde');
+    const { path, done, ranges } = await start([broken(4), short, part(5)]);
+    await done;
+    expect(readFileSync(path, 'utf8')).toBe(TEXT);
+    expect(ranges()).toEqual(['all', '4-', '5-']);
+  });
+
+  test("is not replaced by a fallback's answer", async () => {
+    const server = (await serve()).enqueue(broken(4), { status: 503 }, part(4));
+    const client = makeClient({ resilience: { retry: false, fallback: () => new HttpResponse({ body: [] }) } });
+    const { path } = await client.download(server.url, join(tempDir(), 'file'), { resume: { delay: 0 } });
+    expect(readFileSync(path, 'utf8')).toBe(TEXT);
+  });
+
   test('is whole if it broke after its last byte', async () => {
     const { path, done } = await start([
       broken(10, { ...V1, 'transfer-encoding': 'chunked' }),
@@ -110,6 +133,7 @@ describe('a broken download', () => {
     ['a part that is too long', { ...part(4), body: 'efghijk' }, { code: 'InvalidResponse' }],
     ['a 404', { status: 404 }, { status: 404 }],
     ['a 416', { status: 416, headers: { 'content-range': 'bytes */3' } }, { status: 416 }],
+    ['a 416 for less than was promised', { status: 416, headers: { 'content-range': 'bytes */4' } }, { status: 416 }],
   ])('fails on %s, and leaves nothing', async (_, reply, failure) => {
     const { path, done } = await start([broken(4), reply]);
     expect(await rejection(done)).toMatchObject(failure);

@@ -1,5 +1,14 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
@@ -81,6 +90,12 @@ describe('download', () => {
       { code: 'ResponseEnded' },
     ],
     ['an error of onProgress', { body: CONTENT }, { onProgress: () => JSON.parse('{') }, { name: 'SyntaxError' }],
+    [
+      'a rejection of onProgress',
+      { body: CONTENT },
+      { onProgress: async () => JSON.parse('{') },
+      { name: 'SyntaxError' },
+    ],
   ])('leaves an existing file as it was, and nothing else, after %s', async (_, reply, options, failure) => {
     const { client, directory, path } = await setUp(reply);
     writeFileSync(path, 'old');
@@ -141,6 +156,15 @@ describe('overwrite', () => {
     const results = await Promise.all([...'01234567'].map((id) => toResult(client.download(id, path))));
     expect(results.filter((result) => !result.ok && result.error.code === 'FileAlreadyExists')).toHaveLength(7);
     expect(readFileSync(path, 'utf8')).toBe(`/${results.findIndex(({ ok }) => ok)}`);
+  });
+
+  test('reads ".." after a symbolic link as the system does', async () => {
+    const { client, directory, path } = await setUp({ body: 'new' });
+    writeFileSync(path, 'old');
+    mkdirSync(join(directory, 'releases', '1'), { recursive: true });
+    symlinkSync(join(directory, 'releases', '1'), join(directory, 'current'));
+    const result = await client.download('', `${directory}/current/../file.bin`, { overwrite: true });
+    expect([readFileSync(result.path, 'utf8'), readFileSync(path, 'utf8')]).toEqual(['new', 'old']);
   });
 
   test('replaces a file and keeps its permissions', async () => {

@@ -1,5 +1,4 @@
 import type { StreamOptions } from '../client/call-options.js';
-import { HttpResponseException } from '../errors/http-response-exception.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { closeBody } from '../message/payload.js';
 import { splitOptions } from './feature-options.js';
@@ -10,7 +9,6 @@ import {
   type DownloadSettings,
 } from './files/download-options.js';
 import { FileSubject } from './files/file-errors.js';
-import { contentRange } from './files/ranges.js';
 import { pause, Resumption } from './files/resumption.js';
 import { StagedFile } from './files/staged-file.js';
 import { Transfer } from './files/transfer.js';
@@ -19,8 +17,11 @@ import type { Send } from './send.js';
 
 export type { DownloadOptions, DownloadResult };
 
-/** Asks for the resource, with these headers over the caller's. Only a 2xx comes back. */
+/** Asks for the resource, and after a break with these headers over the caller's. Only a 2xx comes back. */
 type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
+
+// A fallback's answer would take the place of a file that another try can still complete.
+const RESUMING = { [Symbol.for('nestjs-http-client-factory.skipFallback')]: true };
 
 /** Saves a body beside `path`, and moves it there once it is whole and checked. */
 export async function download(
@@ -37,7 +38,7 @@ export async function download(
     const transfer = await fill(file, asker(stream, url, call), settings);
     transfer.verify();
     await file.flush();
-    transfer.checkSignals();
+    transfer.checkCaller();
     await file.commit(settings.overwrite);
     return { path, size: file.size, url: transfer.first.url, headers: transfer.first.headers };
   } finally {
@@ -50,7 +51,8 @@ function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
   return async (own) => {
     // Offsets in a compressed body are not those of the file, so it could not be resumed.
     const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
-    const response = await stream(url, { ...call, headers, discardBody: false });
+    const context = own === undefined ? call.context : { ...call.context, ...RESUMING };
+    const response = await stream(url, { ...call, headers, context, discardBody: false });
     // Whatever `validateStatus` lets through, an error page or an empty 304 must not become the file.
     return response.ensureSuccess();
   };
@@ -60,7 +62,7 @@ function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
 async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Promise<Transfer> {
   const resumption = new Resumption(settings.resume);
   let response = await ask();
-  let transfer = new Transfer(response, file, settings, false);
+  let transfer = new Transfer(response, file, settings);
 
   async function resume(validator: string): Promise<void> {
     response = await ask({ range: `bytes=${file.size}-`, 'if-range': validator });
@@ -68,10 +70,10 @@ async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Pro
     // A 204 or the like is neither the rest nor the whole.
     if (response.status !== 200) {
       response.discard();
-      response = await ask();
+      response = await ask({});
     }
     await file.empty();
-    transfer = new Transfer(response, file, settings, true);
+    transfer = new Transfer(response, file, settings, transfer);
   }
 
   for (let validator: string | undefined; ;) {
@@ -81,16 +83,11 @@ async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Pro
       return transfer;
     } catch (error) {
       response.discard();
-      if (validator !== undefined && saysNothingIsLeft(error, file.size)) return transfer;
+      if (validator !== undefined && transfer.isEndedBy(error)) return transfer;
       ({ validator } = transfer);
       const delay = validator === undefined ? undefined : resumption.delayAfter(error, file.size);
       if (delay === undefined) throw error;
       await pause(delay, transfer.signals);
     }
   }
-}
-
-/** A body of unknown length can break after its last byte. The server then refuses the range, and gives the length. */
-function saysNothingIsLeft(error: unknown, size: number): boolean {
-  return error instanceof HttpResponseException && error.status === 416 && contentRange(error)?.total === size;
 }

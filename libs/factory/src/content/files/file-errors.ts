@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { resolve } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import { codeOf } from '../../errors/error-code.js';
 import { type FileSystemError, FileSystemException } from '../../errors/file-system-exception.js';
 import { printable } from '../../support/redaction.js';
@@ -56,7 +56,9 @@ export class FileSubject {
       this.path = typeof path === 'string' ? path : '';
       throw this.failure('InvalidPath', 'the path must be a string that is not empty and holds no NUL');
     }
-    this.absolute = resolve(path);
+    // `resolve` drops `link/..` as text, which outside Windows names another file than the system would open.
+    if (process.platform === 'win32') this.absolute = resolve(path);
+    else this.absolute = isAbsolute(path) ? path : `${process.cwd()}/${path}`;
   }
 
   failure(code: FileSystemError, reason = REASONS[code], cause?: unknown): FileSystemException {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { promises as fs, type Stats } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname, sep } from 'node:path';
 import { codeOf } from '../../errors/error-code.js';
 import type { FileSubject } from './file-errors.js';
 
@@ -23,8 +23,11 @@ export class StagedFile {
     if (target.path.endsWith('/') || target.path.endsWith(sep)) throw target.failure('IsADirectory');
     const existing = await target.attempt(statIfThere(target.absolute));
     if (existing !== undefined) target.requireRegular(existing);
+    const parent = dirname(target.absolute);
+    // Not `join`, which would drop `link/..`.
+    const directory = parent.endsWith(sep) ? parent : parent + sep;
     // The target's own name is left out, as it may be as long as a name can be.
-    const temporary = join(dirname(target.absolute), `.download-${randomBytes(8).toString('hex')}.part`);
+    const temporary = `${directory}.download-${randomBytes(8).toString('hex')}.part`;
     // A private file stays private when it is replaced.
     const mode = existing === undefined ? 0o666 : existing.mode & 0o777;
     const handle = await target.attempt(fs.open(temporary, 'wx', mode));

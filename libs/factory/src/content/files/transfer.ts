@@ -1,8 +1,10 @@
 import { createHash, type Hash } from 'node:crypto';
 import { HttpCanceledException, HttpContentException, HttpIOException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { HttpResponseException } from '../../errors/http-response-exception.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { chunkBytes } from '../../message/payload.js';
+import type { TransferProgress } from '../../message/progress.js';
 import { responseFailure } from '../../message/response-errors.js';
 import type { DownloadSettings } from './download-options.js';
 import { contentLength, contentRange, isSameVersion, strongValidator } from './ranges.js';
@@ -17,20 +19,25 @@ export class Transfer {
   private readonly hash: Hash | undefined;
   /** A caller who asks for a range wants just what comes. */
   private readonly wantsWhole: boolean;
+  /** The length that an earlier response gave for this version, if `first` gives none. */
+  private readonly earlierTotal: number | undefined;
+  private progressFailure: { readonly error: unknown } | undefined;
 
-  /** The file must be empty. `ranged` says that the request had a `Range` which was the download's own. */
+  /** The file must be empty. After an `earlier` transfer that broke, a `Range` in the request is the download's own. */
   constructor(
     readonly first: HttpResponse,
     private readonly file: StagedFile,
     private readonly settings: DownloadSettings,
-    ranged: boolean,
+    earlier?: Transfer,
   ) {
     const { request } = first;
     const { method, options, viewSignals = [] } = request?.call ?? {};
-    this.wantsWhole = ranged || request?.headers.has('range') !== true;
+    this.wantsWhole = earlier !== undefined || request?.headers.has('range') !== true;
     this.validator = this.wantsWhole && method === 'GET' && !first.decoded ? strongValidator(first) : undefined;
     this.signals = options?.signal === undefined ? viewSignals : [options.signal, ...viewSignals];
     this.total = this.isPart(first) ? contentRange(first)?.total : contentLength(first);
+    if (earlier !== undefined && earlier.validator === this.validator && isSameVersion(earlier.first, first))
+      this.total ??= this.earlierTotal = earlier.total;
     this.hash = settings.checksum && createHash(settings.checksum.algorithm);
   }
 
@@ -40,9 +47,20 @@ export class Transfer {
     return isSameVersion(this.first, part) && total === (this.total ?? total);
   }
 
+  /** A body of unknown length can break after its last byte. The server then refuses the range, and gives the length. */
+  isEndedBy(error: unknown): boolean {
+    if (!(error instanceof HttpResponseException) || error.status !== 416) return false;
+    const { size } = this.file;
+    // A weak tag is that of the error page.
+    const tag = error.headers.get('etag')?.trim();
+    const changed =
+      tag?.startsWith('"') === true && this.first.headers.has('etag') && tag !== this.first.headers.get('etag')?.trim();
+    return !changed && contentRange(error)?.total === size && (this.total ?? size) === size;
+  }
+
   /** Writes a response's body. It throws unless the file is whole by the end of it. */
   async receive(response: HttpResponse): Promise<void> {
-    const { file, settings } = this;
+    const { file } = this;
     const range = this.isPart(response) ? this.rangeOf(response) : undefined;
     this.total ??= range?.total;
     this.checkSize(response, this.total ?? 0);
@@ -55,13 +73,13 @@ export class Transfer {
       this.checkSize(response, file.size + bytes.length);
       this.hash?.update(bytes);
       await file.append(bytes);
-      settings.onProgress?.({ loaded: file.size, total: this.total });
-      this.checkSignals();
+      this.reportProgress();
+      this.checkCaller();
     }
-    if (range === undefined) return;
-    const expected = this.total ?? range.end;
-    if (file.size === expected) return;
-    const reason = `the 206 response left the file at ${file.size} of ${expected} bytes`;
+    // A body that ends with its connection shows no break.
+    const expected = range === undefined ? this.earlierTotal : (this.total ?? range.end);
+    if (expected === undefined || file.size === expected) return;
+    const reason = `the ${response.status} response left the file at ${file.size} of ${expected} bytes`;
     const code = file.size < expected ? 'ResponseEnded' : 'InvalidResponse';
     throw responseFailure(response, HttpIOException, reason, { code });
   }
@@ -74,11 +92,22 @@ export class Transfer {
     throw responseFailure(this.first, HttpContentException, `the file fails its "checksum": ${found}`, {});
   }
 
-  /** The call stops watching its signals once the last byte is in, which can be long before that is on the disk. */
-  checkSignals(): void {
+  /**
+   * Throws if `onProgress` has rejected or a signal has fired. The call stops watching its signals once the last byte is
+   * in, which can be long before that is on the disk.
+   */
+  checkCaller(): void {
+    if (this.progressFailure !== undefined) throw this.progressFailure.error;
     const fired = this.signals.find((signal) => signal.aborted);
     if (fired === undefined) return;
     throw responseFailure(this.first, HttpCanceledException, 'the call was cancelled', { cause: fired.reason });
+  }
+
+  /** An async listener is not awaited, so that it cannot hold up the transfer. */
+  private reportProgress(): void {
+    const listener: ((progress: TransferProgress) => unknown) | undefined = this.settings.onProgress;
+    const result = listener?.({ loaded: this.file.size, total: this.total });
+    if (result !== undefined) Promise.resolve(result).catch((error: unknown) => (this.progressFailure ??= { error }));
   }
 
   private isPart(response: HttpResponse): boolean {
