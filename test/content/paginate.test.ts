@@ -48,6 +48,34 @@ describe('by Link headers', () => {
     expect(urls(server)[1]).toBe('/api?sig=a+b%2f&page=2&key=k');
   });
 
+  test('does not bring back a default that the call changed or removed', async () => {
+    const server = (await serve()).enqueue(page([], '?cursor=a'), page([]));
+    const client = makeClient({ baseUrl: server.url, query: { state: 'open', team: 1, key: 'k' } });
+    await collect(client.paginate('list', { query: { state: null, team: 2 } }));
+    expect(urls(server)).toEqual(['/list?key=k&team=2', '/list?key=k&cursor=a']);
+  });
+
+  test("sends another origin neither a view's headers nor one that the call removed", async () => {
+    const other = await serve(page([2]));
+    const server = await serve(page([1], other.url));
+    const view = makeClient({ headers: { 'x-removed': '1', 'x-client': '1' } }).with({ headers: { 'x-view': '1' } });
+    await collect(view.paginate(server.url, { headers: { 'x-removed': null } }));
+    expect(Object.keys(other.requests[0]!.headers).filter((name) => name.startsWith('x-'))).toEqual(['x-client']);
+  });
+
+  test.each([
+    [{ idempotencyKey: 'first' }, {}],
+    [{ headers: { 'Idempotency-Key': 'first' } }, {}],
+    [{}, { headers: { 'Idempotency-Key': 'first' } }],
+  ])('gives each page its own key after the view %j and the call %j, and still sees a loop', async (view, call) => {
+    const { server, client } = await setUp(page([1], '?page=2'), page([2], '?page=2'), page([2], '?page=2'));
+    expect(await outcome(client.with(view).paginate('', call))).toMatchObject({
+      items: [1, 2],
+      error: { code: 'InvalidResponse' },
+    });
+    expect(new Set(server.requests.map(({ headers }) => headers['idempotency-key'])).size).toBe(3);
+  });
+
   test("keeps the credentials in the first URL's user info", async () => {
     const { server } = await setUp(page([], '?page=2'), page([]));
     await collect(makeClient().paginate(server.url.replace('//', '//a:b@')));
@@ -128,6 +156,12 @@ describe('by a function', () => {
 describe('limits', () => {
   test('a loop of links is an error, and no item comes twice', async () => {
     const { client } = await setUp(page([1], '?page=2'), page([2], '/api'), page([1], '?page=2'));
+    expect(await outcome(client.paginate(''))).toMatchObject({ items: [1, 2], error: { code: 'InvalidResponse' } });
+  });
+
+  test('so is a loop through a redirect', async () => {
+    const moved = { status: 302, headers: { location: '?page=1' } };
+    const { client } = await setUp(moved, page([1], '?page=2'), page([2], '?page=1'), page([1], '?page=2'));
     expect(await outcome(client.paginate(''))).toMatchObject({ items: [1, 2], error: { code: 'InvalidResponse' } });
   });
 

@@ -28,7 +28,7 @@ export async function* paginate<T, Page>(
     requests ??= new PageRequests(first, response);
     history ??= new PageHistory(response.serializer);
     // Only a call knows its whole URL, so a loop costs one request, whose items are not given again.
-    if (!history.add(requestedUrl(response), request.options)) {
+    if (!history.add(addressesOf(response), request.options)) {
       const reason = `page ${number} repeats the request for an earlier page, so the list would never end`;
       throw responseFailure(response, HttpRequestException, reason, { code: 'InvalidResponse' });
     }
@@ -49,6 +49,12 @@ export async function* paginate<T, Page>(
       });
     }
   }
+}
+
+/** A `GET` that was redirected is also a request for the URL that answered. */
+function addressesOf(response: HttpResponse): string[] {
+  const call = response.request?.call;
+  return call?.redirected === true && call.method === 'GET' ? [call.url, response.url] : [requestedUrl(response)];
 }
 
 function listOf<T>(response: HttpResponse, found: unknown, number: number): Iterable<T> {

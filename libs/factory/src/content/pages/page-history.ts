@@ -11,13 +11,12 @@ export class PageHistory {
 
   constructor(private readonly serializer: HttpSerializer) {}
 
-  /** Notes a request that has been sent. False if the same one was sent before. */
-  add(url: string, options: StreamOptions): boolean {
-    const digest = this.digestOf(url, options);
-    if (digest === undefined) return true;
-    if (this.digests.has(digest)) return false;
-    this.digests.add(digest);
-    if (this.digests.size > REMEMBERED) this.digests.delete(this.digests.values().next().value ?? '');
+  /** Notes a request that has been sent, under each of its URLs. False if the same one was sent before. */
+  add(urls: readonly string[], options: StreamOptions): boolean {
+    const digests = urls.flatMap((url) => this.digestOf(url, options) ?? []);
+    if (digests.some((digest) => this.digests.has(digest))) return false;
+    for (const digest of digests) this.digests.add(digest);
+    while (this.digests.size > REMEMBERED) this.digests.delete(this.digests.values().next().value ?? '');
     return true;
   }
 
@@ -25,8 +24,10 @@ export class PageHistory {
   private digestOf(url: string, { method = 'GET', headers, body }: StreamOptions): string | undefined {
     const content = encodeBody(body, { serializer: this.serializer, contentType: undefined, json: true })?.content;
     if (content !== undefined && !Buffer.isBuffer(content)) return undefined;
+    // Each page has a key of its own.
+    const fields = Object.entries(layerHeaders(headers)).filter(([name]) => name !== 'idempotency-key');
     return createHash('sha256')
-      .update([method.toUpperCase(), url, ...Object.entries(layerHeaders(headers)).sort(), ''].join('\n'))
+      .update([method.toUpperCase(), url, ...fields.sort(), ''].join('\n'))
       .update(content ?? '')
       .digest('base64');
   }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { StreamOptions } from '../../client/call-options.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
@@ -20,6 +21,8 @@ export interface PageRequest {
   readonly options: StreamOptions;
 }
 
+const SAFE_HEADERS = /^(?:accept(?:-.*)?|user-agent)$/;
+
 const isUrl = (value: unknown): value is string | URL =>
   typeof value === 'string' || (isRecord(value) && typeof value.href === 'string');
 const anObject = optional(check<never>('an object', (value) => typeof value === 'object' && value !== null));
@@ -34,6 +37,8 @@ const nextPageRule: Rule<NextPage> = group({
 export class PageRequests {
   /** Where the caller's own headers may go. */
   private readonly origin: string;
+  /** The first call's options, laid over those of its view. */
+  private readonly layered: Pick<StreamOptions, 'query' | 'headers' | 'idempotencyKey'>;
   /** The query keys that a view adds to every call. */
   private readonly viewKeys: readonly string[];
 
@@ -42,7 +47,8 @@ export class PageRequests {
     firstResponse: HttpResponse,
   ) {
     this.origin = parseTarget(requestedUrl(firstResponse)).origin;
-    const query = firstResponse.request?.call.options.query;
+    this.layered = firstResponse.request?.call.options ?? first.options;
+    const { query } = this.layered;
     this.viewKeys = query === undefined || query === first.options.query ? [] : entriesOf(query).map(([key]) => key);
   }
 
@@ -62,21 +68,32 @@ export class PageRequests {
     const { url, query, headers, body } = blame(response, 'InvalidRequest', prefix, () =>
       readOwnOptions(nextPageRule, answer),
     );
-    const { url: address, options } = url === undefined ? this.first : this.movedTo(response, url);
+    const { url: address, options: kept } = url === undefined ? this.first : this.movedTo(response, url);
+    const options = this.withNewKey(kept);
     return {
       url: address,
-      options: forLaterPage({
+      options: {
         ...options,
         query: layerQueries(options.query, query),
         headers: layerHeaders(options.headers, headers),
         body: body ?? options.body,
-      }),
+      },
     };
   }
 
   private fromLink(response: HttpResponse, link: string | URL): PageRequest {
     const { url, options } = this.movedTo(response, link);
-    return { url, options: forLaterPage({ ...options, method: 'GET', body: undefined }) };
+    return { url, options: { ...this.withNewKey(options), method: 'GET', body: undefined } };
+  }
+
+  /** Under the first page's `Idempotency-Key`, a server would answer with the first page again. */
+  private withNewKey(options: StreamOptions): StreamOptions {
+    const renewed = typeof this.layered.idempotencyKey === 'string' ? { ...options, idempotencyKey: true } : options;
+    const hasKey = Object.entries(layerHeaders(this.layered.headers)).some(
+      ([name, value]) => name === 'idempotency-key' && value !== null,
+    );
+    if (!hasKey) return renewed;
+    return { ...renewed, headers: layerHeaders(options.headers, { 'idempotency-key': randomUUID() }) };
   }
 
   private movedTo(response: HttpResponse, link: string | URL): PageRequest {
@@ -90,7 +107,7 @@ export class PageRequests {
     const options = {
       ...this.first.options,
       params: undefined,
-      query: ownValues(target, this.viewKeys),
+      query: queryFor(target, this.first.options.query, this.viewKeys),
       headers: this.headersFor(target),
     };
     return { url: target.origin + target.path, options };
@@ -100,8 +117,9 @@ export class PageRequests {
   private headersFor({ origin }: Target): StreamOptions['headers'] {
     const { url, options } = this.first;
     if (origin !== this.origin) {
-      const entries = Object.entries(layerHeaders(options.headers));
-      return Object.fromEntries(entries.filter(([name]) => /^(?:accept(?:-.*)?|user-agent)$/.test(name)));
+      // Removed, not left out, or the view's and the client's values would take their place. A body keeps a type.
+      const entries = Object.entries(layerHeaders(this.layered.headers)).filter(([name]) => name !== 'content-type');
+      return Object.fromEntries(entries.map(([name, value]) => [name, SAFE_HEADERS.test(name) ? value : null]));
     }
     const written = String(url);
     const hasUserInfo = isAbsoluteUrl(written) && written.includes('@') && URL.canParse(written);
@@ -117,20 +135,22 @@ export function requestedUrl(response: HttpResponse): string {
   return response.request?.call.url ?? response.url;
 }
 
-/** A view's query is laid over any URL, so the link's own values of those keys are laid over that in turn. */
-function ownValues({ path }: Target, viewKeys: readonly string[]): HttpQuery {
+/**
+ * A view's query is laid over any URL, so the link's own values of those keys are laid over that in turn. A default
+ * that the first call changed or removed must not come back where the link is silent: it would select another list.
+ */
+function queryFor({ path }: Target, first: HttpQuery | undefined, viewKeys: readonly string[]): HttpQuery {
   const written = new URLSearchParams(splitQuery(path)[1]);
-  return Object.fromEntries(viewKeys.filter((key) => written.has(key)).map((key) => [key, written.getAll(key)]));
+  const removed = entriesOf(first ?? {}).filter(([key, value]) => value !== undefined && !written.has(key));
+  return Object.fromEntries<string[] | null>([
+    ...removed.map(([key]) => [key, null] as const),
+    ...viewKeys.filter((key) => written.has(key)).map((key) => [key, written.getAll(key)] as const),
+  ]);
 }
 
 function layerQueries(under: HttpQuery = {}, over: HttpQuery = {}): HttpQuery {
   const changes = entriesOf(over).filter(([, value]) => value !== undefined);
   return Object.fromEntries([...entriesOf(under), ...changes]) as HttpQuery;
-}
-
-/** Under the first page's `Idempotency-Key`, a server would answer with the first page again. */
-function forLaterPage(options: StreamOptions): StreamOptions {
-  return typeof options.idempotencyKey === 'string' ? { ...options, idempotencyKey: true } : options;
 }
 
 function blame<T>(
