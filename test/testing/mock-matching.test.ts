@@ -20,6 +20,37 @@ function formData(): FormData {
 }
 
 describe('a MockHttp route', () => {
+  it('does not fail the requests of other routes when its predicate throws', async () => {
+    const { mock, client } = setUp();
+    mock.post('orders', { body: (order: any) => order.items.length > 0 });
+    mock.post('login').reply({ status: 201 });
+
+    expect((await client.post('login', { user: 'a' })).status).toBe(201);
+    await expect(client.post('orders', {})).rejects.toThrow(/no route[^]*body: its matcher failed with TypeError/);
+  });
+
+  it('does not take the promise of an async predicate for a yes', async () => {
+    const { mock, client } = setUp();
+    mock.post('orders', { body: () => Promise.reject(new Error('no')) });
+
+    await expect(client.post('orders', {})).rejects.toThrow('a predicate cannot be async');
+  });
+
+  it('tells the files of a form apart by name, type and size', async () => {
+    const { mock, client } = setUp();
+    const upload = (text: string, name: string, type = '') => {
+      const form = new FormData();
+      form.set('file', new Blob([text], { type }), name);
+      return form;
+    };
+    mock.post('files', { body: upload('a', 'a.txt') });
+
+    expect((await client.post('files', upload('a', 'a.txt'))).status).toBe(200);
+    await expect(client.post('files', upload('a', 'b.txt'))).rejects.toThrow('body.file.name');
+    await expect(client.post('files', upload('a', 'a.txt', 'text/csv'))).rejects.toThrow('body.file.type');
+    await expect(client.post('files', upload('ab', 'a.txt'))).rejects.toThrow('body.file.size');
+  });
+
   it.each<[MockRequestPattern, Partial<SendOptions>]>([
     [{}, {}],
     [{ client: 'CATALOG', method: 'get' }, {}],

@@ -1,14 +1,24 @@
-import { inspect } from 'node:util';
+import { inspect, types } from 'node:util';
 import { fieldsOf, isForm } from './mock-call.js';
 
 // An unmatched request's error tends to end up in the app's log.
 const SECRET_NAME = /auth|cookie|token|secret|passw|credential|signature|key/i;
 const LONGEST_VALUE = 200;
 
+type NamedBlob = Blob & { readonly name?: string };
+
 /** The first place where `actual` is not what is expected, in words; `undefined` if there is none. */
 export function difference(place: string, expected: unknown, actual: unknown): string | undefined {
-  const verdict = askMatcher(expected, actual);
+  let verdict: boolean | undefined;
+  try {
+    verdict = askMatcher(expected, actual);
+  } catch (error) {
+    // Every route is compared with every request, also with those whose shape its predicate does not expect.
+    const reason = SECRET_NAME.test(place) ? 'an error' : String(error).slice(0, LONGEST_VALUE);
+    return `${place}: its matcher failed with ${reason}`;
+  }
   if (verdict !== undefined) return verdict ? undefined : mismatch(place, expected, actual);
+  if (isBlob(expected) && isBlob(actual)) return fileDifference(place, expected, actual);
   if (isForm(expected)) return difference(place, fieldsOf(expected), actual);
   if (ArrayBuffer.isView(expected)) {
     const bytes = Buffer.from(expected.buffer, expected.byteOffset, expected.byteLength);
@@ -16,6 +26,7 @@ export function difference(place: string, expected: unknown, actual: unknown): s
   }
   if (!isObject(expected)) return expected === actual ? undefined : mismatch(place, expected, actual);
   if (typeof expected.toJSON === 'function') return difference(place, (expected.toJSON as () => unknown)(), actual);
+  if (isBlob(expected) || isBlob(actual)) return mismatch(place, expected, actual);
   if (!isObject(actual) || Buffer.isBuffer(actual) || Array.isArray(expected) !== Array.isArray(actual)) {
     return mismatch(place, expected, actual);
   }
@@ -37,11 +48,24 @@ function askMatcher(expected: unknown, actual: unknown): boolean | undefined {
     return (expected as { asymmetricMatch(value: unknown): boolean }).asymmetricMatch(actual);
   }
   if (typeof expected === 'function') {
-    return actual !== undefined && Boolean((expected as (value: unknown) => unknown)(actual));
+    const answer = actual !== undefined && (expected as (value: unknown) => unknown)(actual);
+    if (!types.isPromise(answer)) return Boolean(answer);
+    answer.catch(() => undefined);
+    throw new TypeError('a predicate cannot be async');
   }
   if (Object.prototype.toString.call(expected) !== '[object RegExp]') return undefined;
   // Unlike `test`, `search` keeps no position between uses of a global pattern.
   return typeof actual === 'string' && actual.search(expected as RegExp) !== -1;
+}
+
+/** The content cannot be read without waiting. A plain `Blob` has no name to compare. */
+function fileDifference(place: string, expected: NamedBlob, actual: NamedBlob): string | undefined {
+  const facts = ({ name, type, size }: NamedBlob): object => ({ name: expected.name && name, type, size });
+  return difference(place, facts(expected), facts(actual));
+}
+
+function isBlob(value: unknown): value is NamedBlob {
+  return /^\[object (Blob|File)]$/.test(Object.prototype.toString.call(value));
 }
 
 function mismatch(place: string, expected: unknown, actual: unknown): string {
