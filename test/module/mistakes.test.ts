@@ -163,6 +163,21 @@ describe('other mistakes fail the start-up', () => {
     ['the same in an earlier module', [listing(), Http.register({ type: Typed })], /also listed/],
     ['two classes with one name', [Http.register([{ type: Typed }, { type: Namesake }])], /two different classes/],
     ['two plain clients in a module', [Http.register({}), Http.register({ baseUrl })], /two clients with no name/],
+    [
+      'a plain client beside the default one',
+      [Http.register(), Http.register({ baseUrl })],
+      /two clients with no name/,
+    ],
+    [
+      'two clients with one token',
+      [api({ provide: 'API' }), Http.register({ name: 'b', provide: 'API' })],
+      /same "provide"/,
+    ],
+    [
+      'a bad default that every client overrides',
+      [Http.forRoot({ defaults: { timeout: 'soon' as never } }), api({ timeout: 5 })],
+      /"defaults.timeout"/,
+    ],
     ['an undefined type', [Http.register({ type: undefined, baseUrl })], /circular import/],
     ['an empty name', [Http.register({ name: ' ' })], /"name" must be a string that is not empty/],
     ["the name '*'", [Http.register({ name: '*' })], /use configure\('\*'\)/],

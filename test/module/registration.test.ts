@@ -86,6 +86,30 @@ describe('clients with no name', () => {
     expect(await app.get(Plain).http.getJson('a')).toMatchObject({ url: 'http://default.test/a', client: 'default' });
   });
 
+  it("counts a global one as its own module's, so that another module can have one too", async () => {
+    const shared = moduleOf('Shared', {
+      imports: [Http.register({ baseUrl: 'http://shared.test' }, { global: true })],
+    });
+    const app = await boot({
+      imports: [offline, shared, Http.register({ baseUrl: 'http://own.test' })],
+      providers: [Plain],
+    });
+
+    expect(Object.keys(app.get(HttpClientFactory).stats())).toContain('Shared#1');
+    expect(await app.get(Plain).http.getJson('a')).toMatchObject({ url: 'http://own.test/a' });
+  });
+
+  it('takes settings under a name with spaces around it', async () => {
+    const app = await boot([
+      offline,
+      Http.forRoot({ configuration: { HttpClients: { 'Default ': { BaseAddress: 'http://settings.test' } } } }),
+    ]);
+
+    expect(await app.get(HttpClientFactory).createClient().getJson('a')).toMatchObject({
+      url: 'http://settings.test/a',
+    });
+  });
+
   it('has a default client with nothing registered', async () => {
     const server = await serve({ body: 'hello' });
     expect(await (await bootFactory(Http)).createClient().getText(server.url)).toBe('hello');

@@ -45,7 +45,9 @@ export function readConfiguration(configuration: unknown): ReadConfiguration {
   const [entries, at] = section(CLIENTS);
   const services = readServices(...section(SERVICES));
   return assemble(
-    new Map(entries.map(([name, options]) => [name.toLowerCase(), { name, options: readClient(name, options, at) }])),
+    new Map(
+      entries.map(([name, options]) => [keyOf(name), { name: name.trim(), options: readClient(name, options, at) }]),
+    ),
     (layers) => (usesServices(services, layers) ? { discovery: { services } } : undefined),
   );
 }
@@ -70,15 +72,20 @@ function assemble(
   return { clients, servicesLayer, forRegistered };
 }
 
+/** As in a registration, spaces around a name do not count. */
+function keyOf(name: string): string {
+  return name.trim().toLowerCase();
+}
+
 /** The entries that have a value. Two keys that differ only in letter case are a mistake. */
 function distinct(entries: [string, unknown][], at: OptionPath): [string, unknown][] {
   const present = entries.filter(([, value]) => value !== undefined && value !== null);
   const seen = new Map<string, string>();
   for (const [key] of present) {
-    const first = seen.get(key.toLowerCase());
+    const first = seen.get(keyOf(key));
     if (first !== undefined)
       throw at.child(key).error(`sets "${printable(first)}" a second time. Keep one of the two.`);
-    seen.set(key.toLowerCase(), key);
+    seen.set(keyOf(key), key);
   }
   return present;
 }
@@ -104,7 +111,8 @@ function isPlain(value: unknown): value is Record<string, unknown> {
 function readClient(name: string, written: unknown, section: SettingsPath): Options {
   const at = section.ofClient(name);
   if (name.trim() === '') throw section.error('has a client with an empty name.');
-  if (name === '*') throw at.error("is not a client's name. Options for every client go in forRoot({ defaults }).");
+  if (name.trim() === '*')
+    throw at.error("is not a client's name. Options for every client go in forRoot({ defaults }).");
   if (!isRecord(written)) throw at.expected("an object with the client's options", written);
   const options = adaptWith(clientRule, written, at) as Options;
   for (const [key, value] of Object.entries(options)) {

@@ -17,7 +17,7 @@ import type {
 import { DEFAULT_CLIENT } from './registry/client-name.js';
 import { HttpClientCoreModule } from './wiring/core.module.js';
 import { declareAmendment, declareClient, declareRoot } from './wiring/declarations.js';
-import { wireClients, wireMistake, wireOptions, type Wiring } from './wiring/private-modules.js';
+import { everywhere, wireClients, wireMistake, wireOptions, type Wiring } from './wiring/private-modules.js';
 
 const MODULE_ID = Symbol('module id');
 
@@ -67,13 +67,13 @@ export class HttpClientFactoryModule {
 }
 
 function registration(clients: unknown, options: unknown, async: boolean): DynamicModule {
-  return dynamicModule(() => ({
-    ...wireClients([clients].flat().map((client) => declareClient(client, async))),
-    ...registerRule.read(options ?? {}, new OptionPath(undefined)),
-  }));
+  return dynamicModule(() => {
+    const wiring = wireClients([clients].flat().map((client) => declareClient(client, async)));
+    return registerRule.read(options ?? {}, new OptionPath(undefined)).global ? everywhere(wiring) : wiring;
+  });
 }
 
-function dynamicModule(wire: () => Wiring & { global?: boolean }): DynamicModule {
+function dynamicModule(wire: () => Wiring): DynamicModule {
   let wiring: Wiring;
   try {
     wiring = wire();

@@ -5,7 +5,7 @@ import {
   type FoundContribution,
   type NestProvider,
   refuseListedType,
-  refuseSecondPlainClient,
+  refuseSharedToken,
 } from './app-modules.js';
 import { type Contribution, HANDLERS_REPORT, OPTIONS_REPORT, type RawOptions } from './contribution.js';
 import type { Entry } from './layering.js';
@@ -60,7 +60,7 @@ export class Admissions {
       this.seen.set(contribution, admission);
       try {
         this.attempt(contribution, () => {
-          refuseSecondPlainClient(all, found);
+          refuseSharedToken(all, found);
           if (contribution.kind === 'register') refuseListedType(modules, contribution);
           const entry = (admission.entry = this.ledger.add(contribution, owner.name));
           if (contribution.handlerClasses.length === 0) entry.handlers = new Map();

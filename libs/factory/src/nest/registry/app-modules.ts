@@ -1,6 +1,7 @@
 import type { InjectionToken } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { clientError } from './client-name.js';
+import { HttpClient } from '../../client/http-client.js';
+import { clientError, clientKey, DEFAULT_CLIENT } from './client-name.js';
 import { CONTRIBUTIONS, type Contribution, type Registration } from './contribution.js';
 
 type NestModule = ModulesContainer extends Map<string, infer M> ? M : never;
@@ -63,15 +64,40 @@ export function refuseListedType(modules: ModulesContainer, { name, type, provid
 }
 
 /** Nest would silently inject the first of the two. */
-export function refuseSecondPlainClient(found: readonly FoundContribution[], one: FoundContribution): void {
-  const isPlain = ({ contribution }: FoundContribution): boolean =>
-    contribution.kind === 'register' && contribution.name === undefined && contribution.provide === undefined;
-  if (!isPlain(one) || !found.some((other) => other !== one && other.owner === one.owner && isPlain(other))) return;
+export function refuseSharedToken(found: readonly FoundContribution[], one: FoundContribution): void {
+  const token = sharedTokenOf(one.contribution);
+  if (token === undefined) return;
+  const key = keyOf(one.contribution);
+  const isRival = ({ contribution, owner }: FoundContribution): boolean =>
+    contribution !== one.contribution &&
+    owner === one.owner &&
+    sharedTokenOf(contribution) === token &&
+    (key === undefined || key !== keyOf(contribution));
+  const rival = found.find(isRival);
+  if (rival === undefined) return;
+  if (token === HttpClient) {
+    throw clientError(
+      one.owner.name,
+      'is one of two clients with no name in that module, and only one can be injected as HttpClient. ' +
+        `Give them a "name" or a "type". To set options of the client 'default', use configure('default').`,
+    );
+  }
   throw clientError(
-    one.owner.name,
-    'is one of two clients with no name in that module, and only one can be injected as HttpClient. ' +
-      'Give them a "name" or a "type".',
+    (one.contribution as Registration).name ?? one.owner.name,
+    `has the same "provide" as ${rival.contribution.label} in ${one.owner.name}, and only one can be injected by it. ` +
+      'Give each a token of its own.',
   );
+}
+
+/** The token of a registration that does not follow from its name or its class, so that another may have it too. */
+function sharedTokenOf(contribution: Contribution): InjectionToken | undefined {
+  if (contribution.kind !== 'register') return undefined;
+  const isPlain = contribution.type === undefined && (keyOf(contribution) ?? DEFAULT_CLIENT) === DEFAULT_CLIENT;
+  return contribution.provide ?? (isPlain ? HttpClient : undefined);
+}
+
+function keyOf(contribution: Contribution): string | undefined {
+  return contribution.kind === 'register' && contribution.name !== undefined ? clientKey(contribution.name) : undefined;
 }
 
 function isPrivate(module: NestModule): boolean {

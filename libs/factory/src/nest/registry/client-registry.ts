@@ -11,7 +11,7 @@ import { type BuildResult, ClientSlot } from './client-slot.js';
 import type { Contribution, HandlerInstances, RawOptions, Registration } from './contribution.js';
 import { describeEntry, entriesOf, type Entry, layersOf } from './layering.js';
 import { Ledger } from './ledger.js';
-import type { RootSettings } from './root-settings.js';
+import { checkPlainDefaults, type RootSettings } from './root-settings.js';
 import { RuntimeFactory } from './runtime-factory.js';
 import { requestScoped } from './request-scope.js';
 import { StartupWatch } from './startup-watch.js';
@@ -161,7 +161,10 @@ export class ClientRegistry {
       this.watch.prune();
       throw error;
     }
-    if (this.slots.size > 0) return;
+    if (this.slots.size > 0) {
+      checkPlainDefaults(this.settings);
+      return;
+    }
     // No client has had its options checked, and with them those for all clients.
     const sources = this.ledger.sourcesOf(undefined, DEFAULT_CLIENT);
     resolveSettings(DEFAULT_CLIENT, layersOf(DEFAULT_CLIENT, sources, this.ledger.configuration, undefined));

@@ -1,5 +1,7 @@
+import { clientRule } from '../../client/client-settings.js';
 import { readConfiguration } from '../../configuration/http-configuration.js';
-import { optional, type Read, type Rule, withDefault } from '../../support/option-rule.js';
+import { OptionPath } from '../../support/option-path.js';
+import { isRecord, optional, type Read, type Rule, withDefault } from '../../support/option-rule.js';
 import { group } from '../../support/shape-rules.js';
 import { duration } from '../../support/value-rules.js';
 import { problemDetailsRule } from '../edge/problem-details-options.js';
@@ -22,3 +24,9 @@ export const rootRule = group(fields);
 
 /** The options of `forRoot`, validated and complete. */
 export type RootSettings = Read<typeof rootRule>;
+
+/** Checks the values that no other layer could complete. Each registered client may have set or left out these. */
+export function checkPlainDefaults({ defaults = {} }: RootSettings): void {
+  const plain = Object.entries(defaults).filter(([, value]) => !isRecord(value) && value !== true);
+  clientRule.read(Object.fromEntries(plain), new OptionPath(undefined, 'defaults'));
+}

@@ -1,4 +1,4 @@
-import { type InjectionToken, Module, type ModuleMetadata, type Provider, type Type } from '@nestjs/common';
+import { Global, type InjectionToken, Module, type ModuleMetadata, type Provider, type Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { HttpClient } from '../../client/http-client.js';
 import { getHttpClientToken } from '../client-token.js';
@@ -57,6 +57,16 @@ export function wireClients(declarations: readonly Declaration<Registration>[]):
     });
   }
   return { imports, exports };
+}
+
+/**
+ * Exports the clients to every module. Were the call's own module global, Nest would add it to the imports of all, and
+ * nothing would tell which of them registered the clients.
+ */
+export function everywhere({ imports, exports }: Wiring): Wiring {
+  const module = define(moduleClass('global'), { imports: exports, exports });
+  Global()(module);
+  return { imports: [...imports, module], exports };
 }
 
 /** A module costs Nest more than a client costs, so neighbours that are only a name and options share one. */
