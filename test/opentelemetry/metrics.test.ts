@@ -104,6 +104,13 @@ describe('metrics', () => {
     expect(await values('http.client.active_requests')).toEqual({ shop: 0 });
   });
 
+  it('go on after a client was refused for its options', async () => {
+    const { meterProvider, values } = await setUp();
+    const telemetry = openTelemetry({ meterProvider });
+    expect(() => makeClient({ name: 'tenant', telemetry, tls: { pfx: Buffer.from('junk') } })).toThrow('"tls"');
+    expect(await values('http.client.active_requests')).toEqual({ shop: 0 });
+  });
+
   it('reach an SDK that starts after the client was built', async () => {
     const server = await serve();
     const client = makeClient({ telemetry: openTelemetry() });

@@ -44,18 +44,24 @@ export const telemetryRule: Rule<HttpTelemetry | undefined> = {
 /** One client's telemetry. A closed client still works, so its instrumentation is made again when it is needed. */
 export class ClientTelemetry {
   private readonly open: () => HttpInstrumentation;
-  private instrumentation: HttpInstrumentation | undefined;
+  private instrumentation: HttpInstrumentation | undefined = undefined;
 
   constructor(telemetry: HttpTelemetry, { name }: ClientScope, stats: () => HttpClientStats) {
     this.open = () => telemetry.instrument({ name, stats });
-    this.instrumentation = this.open();
   }
 
-  readonly step: HttpHandlerFn = async (request, next) => {
-    const attempt = { resendCount: request.call.attempts, foreign: request.foreign };
-    const response = await (this.instrumentation ??= this.open()).handle(request, next, attempt);
-    return adoptResponse(response, request, '"telemetry"');
-  };
+  /**
+   * Taking the step starts the instrumentation, so take it when nothing else can fail. A client that was refused for
+   * its options is never closed, and has no `stats()` to read.
+   */
+  get step(): HttpHandlerFn {
+    this.instrumentation ??= this.open();
+    return async (request, next) => {
+      const attempt = { resendCount: request.call.attempts, foreign: request.foreign };
+      const response = await (this.instrumentation ??= this.open()).handle(request, next, attempt);
+      return adoptResponse(response, request, '"telemetry"');
+    };
+  }
 
   onEvent(event: HttpClientEvent): void {
     this.instrumentation?.onEvent?.(event);
