@@ -70,6 +70,11 @@ describe('bodies', () => {
     ],
     [json, '{"next":"https://u:p@h/a?sig=x&page=2"}', '{"next":"https://***@h/a?sig=***&page=2"}'],
     [json, '{"inner":"{\\"secret\\":\\"x\\"}"}', '{"inner":"{\\"secret\\":***}"}'],
+    [
+      json,
+      '{"PINCode":1,"JWTId":2,"PINs":3,"SPINRate":4}',
+      '{"PINCode":"***","JWTId":"***","PINs":"***","SPINRate":4}',
+    ],
     ['application/x-ndjson', '{"pin":1}\n{"pin":2}', '{"pin":"***"}{"pin":"***"}'],
     ['text/plain', '{"access_token":"x"}', '{"access_token":"***"}'],
     [

@@ -176,6 +176,8 @@ it.each<[any, string]>([
   [{ body: 65_537 }, '"logging.body" must be a whole number from 1 to 65536'],
   [{ headers: 'etag' }, '"logging.headers" must be an array'],
   [{ redact: [/a/] }, '"logging.redact[0]" must be a string'],
+  [{ redact: ['*.email'] }, '"logging.redact[0]" must be one name'],
+  [{ headers: ['etag', '*'] }, '"logging.headers[1]" must be one name'],
 ])('refuses %j', (logging, message) => {
   expect(() => makeClient({ logging })).toThrow(message);
 });

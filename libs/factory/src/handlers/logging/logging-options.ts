@@ -38,7 +38,12 @@ function flagOr<T>(rule: Rule<T>, whenTrue: T): Rule<T | undefined> {
   return withDefault(either, false);
 }
 
-const name = refine(text, (written) => written.trim().toLowerCase());
+const name = refine(text, (written, at) => {
+  // "email,phone" or "*.email" would match nothing, and what it was meant to hide would show.
+  if (/[,;*"']/.test(written))
+    throw at.expected('one name, with no quotes or wildcard; give each name an item of its own', written);
+  return written.trim().toLowerCase();
+});
 
 export const loggingRule: Rule<LoggingSettings | undefined> = switchable(
   group({
