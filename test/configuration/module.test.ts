@@ -113,12 +113,17 @@ describe('Services', () => {
     Catalog: { HTTP: ['http://found'], admin: 'found:9', tcp: ['tcp://db:5432'], Enabled: true },
     billing: ['http://billing-found'],
     Email: { Sender: 'shop@example.com', Hook: 'https://mail.example.com/?key=1', Retry: { Count: 3 } },
+    orders: [{ Url: 'http://orders-found', Weight: 2 }],
+    stock: { admin: [{ url: 'http://stock-admin' }] },
+    Hooks: { Origins: 'https://a:1;https://b:2', Targets: [{ Url: 'https://a', Secret: 's' }] },
     Timeout: 30,
   };
 
   test.each<[HttpClientOptions, string, string]>([
     [{ baseUrl: 'http://catalog' }, '', 'http://found/'],
     [{ baseUrl: 'http://_admin.catalog' }, '', 'http://found:9/'],
+    [{ baseUrl: 'http://orders' }, '', 'http://orders-found/'],
+    [{ baseUrl: 'http://_admin.stock' }, '', 'http://stock-admin/'],
     [{ baseUrl: 'https+http://unlisted' }, '', 'https://unlisted/'],
     [{ allowedOrigins: ['http://billing'] }, 'http://billing', 'http://billing-found/'],
     [{ discovery: true }, 'http://catalog', 'http://found/'],

@@ -29,6 +29,20 @@ test.each<[string, object, Record<string, string>, object]>([
     { Query: { a: ['x', 'Y', 'z', 'last'] } },
   ],
   ['an item beside one value', { Query: { a: 'x' } }, { Query__a__1: 'y' }, { Query: { a: ['x', 'y'] } }],
+  [
+    'an item beside one number',
+    { Problems: { Forward: 404 } },
+    { Problems__Forward__1: '409' },
+    { Problems: { Forward: [404, '409'] } },
+  ],
+  ['an item beside a query value of true', { Query: { a: true } }, { Query__a__1: 'x' }, { Query: { a: [true, 'x'] } }],
+  ['a query value of true for a list', { Query: { a: ['x', 'y'] } }, { Query__a: 'true' }, { Query: { a: 'true' } }],
+  [
+    'an item in place of a switch',
+    { Logging: { Headers: true } },
+    { Logging__Headers__1: 'a' },
+    { Logging: { Headers: ['a'] } },
+  ],
   ['one value for a list', { AllowedOrigins: ['http://a'] }, { AllowedOrigins: '*' }, { AllowedOrigins: '*' }],
   ['true over an object', { Resilience: { Retry: false } }, { Resilience: 'True' }, { Resilience: { Retry: false } }],
   ['a part over false', { Resilience: false }, { Resilience__Retry: 'false' }, { Resilience: { Retry: 'false' } }],
@@ -76,6 +90,11 @@ test.each<[Record<string, string>, RegExp]>([
     { HttpClients__A__Headers__K: 'hunter2', HttpClients__A__DefaultHeaders__k: 'other' },
     /set twice: by the variable \w+DefaultHeaders__k and by the variable \w+Headers__K/,
   ],
+  [{ HttpClients__A__Logging__Redact: 'email,hunter2' }, /"HttpClients.A.Logging.Redact" must be one name.*variable/],
+  [{ HttpClients__A__Logging__Redact: '["hunter2"]' }, /"HttpClients.A.Logging.Redact" must be one name/],
+  [{ HttpClients__A__Logging__Headers: 'etag; hunter2' }, /"HttpClients.A.Logging.Headers" must be one name/],
+  [{ Services__a__https: 'https://a,https://hunter2' }, /"Services.a.https" holds several URLs.*Services__a__https/],
+  [{ Services__a__0: 'https://a/; https://hunter2/' }, /"Services.a\[0\]" holds several URLs/],
   [{ HttpClients____Timeout: '1s' }, /has a client with an empty name/],
 ])('%j is a mistake', (env, expected) => {
   const { message } = mistake(() => load({ HttpClients: { A: { Timeout: '1s' } } }, env));

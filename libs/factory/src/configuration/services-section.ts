@@ -11,6 +11,9 @@ export type Services = Readonly<Record<string, Readonly<Record<string, unknown>>
 
 const ALWAYS_ENDPOINTS = /^(?:https?|default)$/i;
 const LIKE_AN_ENDPOINT = /^\s*(?:https?:\/\/[^?#@]*|(?:[\w.-]+|\[[\da-f:.]+\]):\d+\s*)$/i;
+// A comma is legal in a host and in a path, so "https://a,https://b" would pass for one URL.
+const JOINED_URLS = /[,;\s]https?:\/\//i;
+const DESCRIPTION_KEY = /^(?:url|priority|weight|host)$/i;
 
 /**
  * The HTTP endpoints in the `Services` section. The section is shared: Aspire lists databases there, and an app may keep
@@ -27,7 +30,9 @@ export function readServices(section: readonly [string, unknown][], at: OptionPa
 function listsOf(service: unknown, at: OptionPath): [string, unknown][] {
   const entries = isRecord(service) ? Object.entries(service) : [];
   const unnamed = isRecord(service) ? entries.filter(([key]) => isIndex(key)).map(([, value]) => value) : service;
-  const lists: [string, unknown][] = holdsEndpoints(unnamed) ? [['default', readList(unnamed, at)]] : [];
+  const lists: [string, unknown][] = addressesIn(unnamed).some(isLikeEndpoint)
+    ? [['default', readList(unnamed, at)]]
+    : [];
   for (const [key, list] of entries) {
     if (isIndex(key) || !(ALWAYS_ENDPOINTS.test(key) || holdsEndpoints(list))) continue;
     lists.push([key.toLowerCase(), readList(list, at.child(key))]);
@@ -35,13 +40,36 @@ function listsOf(service: unknown, at: OptionPath): [string, unknown][] {
   return lists;
 }
 
+function isLikeEndpoint(address: string): boolean {
+  return LIKE_AN_ENDPOINT.test(address);
+}
+
+/** Whether a key with a name of the app's choice is a list of endpoints. */
 function holdsEndpoints(value: unknown): boolean {
-  const items = isRecord(value) && Object.keys(value).every(isIndex) ? Object.values(value) : [value].flat();
-  return items.some((item) => typeof item === 'string' && LIKE_AN_ENDPOINT.test(item));
+  return addressesIn(value).some((address) => isLikeEndpoint(address) && !isJoined(address));
+}
+
+function isJoined(address: unknown): boolean {
+  return typeof address === 'string' && JOINED_URLS.test(address.trim());
+}
+
+/** The text of one value or of a list's items, where an item may be a description such as `{ url, weight }`. */
+function addressesIn(value: unknown): string[] {
+  const list = isRecord(value) && Object.keys(value).every(isIndex) ? Object.values(value) : value;
+  return (Array.isArray(list) ? list.map(addressOf) : [list]).filter((address) => typeof address === 'string');
+}
+
+function addressOf(item: unknown): unknown {
+  if (!isRecord(item) || !Object.keys(item).every((key) => DESCRIPTION_KEY.test(key))) return item;
+  return Object.entries(item).find(([key]) => key.toLowerCase() === 'url')?.[1];
 }
 
 function readList(list: unknown, at: OptionPath): unknown {
-  return endpointsRule.read(adaptWith(endpointsRule, list, at), at);
+  const items = adaptWith(endpointsRule, list, at) as unknown[];
+  const joined = items.findIndex((item) => isJoined(addressOf(item)));
+  if (joined !== -1)
+    throw at.child(joined).error('holds several URLs. Give each an item of its own: in variables, __0, __1 and so on.');
+  return endpointsRule.read(items, at);
 }
 
 /**

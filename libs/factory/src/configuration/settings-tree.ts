@@ -19,6 +19,8 @@ export interface Setting {
 interface Node {
   /** As first written. */
   readonly key: string;
+  /** A header or a query key, for which `true` and `false` are values like any other and no switch. */
+  readonly isPair: boolean;
   /** `undefined` for an object or an array. */
   value: Scalar | undefined;
   /** Whether a file wrote it as an object or an array. */
@@ -30,7 +32,7 @@ interface Node {
 
 /** Lays files and variables over each other as .NET does: key by key in any letter case, and arrays by index. */
 export class SettingsTree {
-  private readonly root = this.node('', '');
+  private readonly root = this.node('', '', false);
   private layer = 0;
 
   /** With `variables`, `_` in a key also matches `-` and `.`, which a shell cannot put in a name. */
@@ -82,7 +84,7 @@ export class SettingsTree {
       child ??= [...parent.children.values()].find(({ key }) => variableSpelling(key) === variableSpelling(written));
     if (child !== undefined) return child;
     const key = variables && isHeaders(keys) ? written.replaceAll('_', '-') : written;
-    child = this.node(key, source);
+    child = this.node(key, source, isPairs(keys));
     parent.children.set(identify(key), child);
     return child;
   }
@@ -91,11 +93,11 @@ export class SettingsTree {
   private open(node: Node, setting: Setting, member: string | undefined): boolean {
     const { value } = node;
     if (value === undefined) return true;
-    const flag = adaptBoolean(value);
+    const flag = switchOf(node, value);
     if (node.layer === this.layer && flag === false) return false;
-    if (node.layer === this.layer && flag !== true) throw duplicate(node, setting);
+    if (node.layer === this.layer && flag === undefined) throw duplicate(node, setting);
     // One value is a list of one, to which an index adds.
-    if (member !== undefined && isIndex(member) && typeof flag === 'string')
+    if (member !== undefined && isIndex(member) && flag === undefined && value !== null)
       node.children.set('0', { ...node, key: '0', children: new Map() });
     Object.assign(node, { value: undefined, source: setting.source, layer: this.layer });
     return true;
@@ -109,16 +111,22 @@ export class SettingsTree {
     }
     const isGroup = node.children.size > 0;
     // As in code, `true` over an object keeps the object's values.
-    if (isGroup && adaptBoolean(value) === true) return;
-    const clashes = isGroup ? adaptBoolean(value) !== false : node.value !== undefined && node.value !== value;
+    if (isGroup && switchOf(node, value) === true) return;
+    const clashes = isGroup ? switchOf(node, value) !== false : node.value !== undefined && node.value !== value;
     if (clashes && node.layer === this.layer) throw duplicate(node, setting);
     node.children.clear();
     Object.assign(node, { value, container: undefined, source, layer: this.layer });
   }
 
-  private node(key: string, source: string): Node {
-    return { key, value: undefined, container: undefined, children: new Map(), source, layer: this.layer };
+  private node(key: string, source: string, isPair: boolean): Node {
+    return { key, isPair, value: undefined, container: undefined, children: new Map(), source, layer: this.layer };
   }
+}
+
+/** What a value turns its node's group into; `undefined` if it is no switch. */
+function switchOf({ isPair }: Node, value: Scalar): boolean | undefined {
+  const flag = isPair ? undefined : adaptBoolean(value);
+  return typeof flag === 'boolean' ? flag : undefined;
 }
 
 function isList({ container, children }: Node, keys: readonly string[]): boolean {
