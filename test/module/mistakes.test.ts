@@ -145,6 +145,8 @@ describe('a mistake in an option names the client and the option', () => {
 
 describe('other mistakes fail the start-up', () => {
   const listing = (...imports: any[]) => moduleOf('Shop', { imports, providers: [Typed] });
+  const sharing = (...imports: any[]) => moduleOf('Shared', { imports, exports: [Http] });
+  const relaying = (module: any) => moduleOf('Relay', { imports: [module], exports: [module] });
 
   it.each<[string, ModuleMetadata['imports'], RegExp]>([
     ['configure of an unknown name', [api(), Http.configure('apl', {})], /"apl" is not registered.*Did you mean "api"/],
@@ -172,6 +174,26 @@ describe('other mistakes fail the start-up', () => {
       'two clients with one token',
       [api({ provide: 'API' }), Http.register({ name: 'b', provide: 'API' })],
       /same "provide"/,
+    ],
+    [
+      'one class under two names, with no token for either',
+      [api({ type: Typed }), Http.register({ name: 'b', type: Typed })],
+      /same "type".*"provide"/,
+    ],
+    [
+      "a plain client behind another module's",
+      [sharing(Http.register({ baseUrl })), Http.register({ baseUrl: 'http://own.test' })],
+      /"RootTestModule" would never be injected: Shared .*register\(\) in Shared/,
+    ],
+    [
+      'the same through two modules, from a factory',
+      [relaying(sharing(Http.register())), Http.registerAsync(giving({ baseUrl }))],
+      /would never be injected: Relay .*register\("default"\) in Shared/,
+    ],
+    [
+      "a typed client behind another module's of the same class",
+      [sharing(api({ type: Typed })), Http.register({ name: 'b', type: Typed })],
+      /"b" would never be injected/,
     ],
     [
       'a bad default that every client overrides',

@@ -130,6 +130,22 @@ describe('clients with no name', () => {
     expect(await app.get('Orders').getJson('a')).toMatchObject({ url: 'http://orders.test/a', client: 'Orders#1' });
     expect(await app.get('Users').getJson('a')).toMatchObject({ url: 'http://users.test/a', client: 'Users#1' });
   });
+
+  const users = (exports: any[]) => moduleOf('Users', { imports: [Http.register({})], exports });
+
+  it.each([
+    ['comes later', [Http.register({}), users([Http])], 'Orders#1'],
+    ['passes nothing on', [users([]), Http.register({})], 'Orders#1'],
+    [
+      'passes on the same client',
+      [moduleOf('Users', { imports: [Http.register()], exports: [Http] }), Http.register()],
+      'default',
+    ],
+  ])('keeps its client beside an import with a plain one that %s', async (_, imports, name) => {
+    const app = await boot([moduleOf('Orders', { imports, providers: [Plain] })]);
+
+    expect(app.get(Plain).http.name).toBe(name);
+  });
 });
 
 describe('async options', () => {

@@ -14,6 +14,8 @@ export interface FoundContribution {
   readonly contribution: Contribution;
   /** The private module that shows it. */
   readonly host: NestModule;
+  /** The module that the user's call returned. */
+  readonly call: NestModule;
   /** The user's module that imports it. */
   readonly owner: NestModule;
 }
@@ -30,8 +32,8 @@ export function findContributions(modules: ModulesContainer): FoundContribution[
   const importerOf = (module: NestModule): NestModule => importers.get(module) ?? module;
   return hosts.flatMap((host) => {
     const contributions = host.providers.get(CONTRIBUTIONS)?.instance as readonly Contribution[];
-    const owner = importerOf(importerOf(host));
-    return contributions.map((contribution) => ({ contribution, host, owner }));
+    const call = importerOf(host);
+    return contributions.map((contribution) => ({ contribution, host, call, owner: importerOf(call) }));
   });
 }
 
@@ -63,37 +65,60 @@ export function refuseListedType(modules: ModulesContainer, { name, type, provid
   }
 }
 
-/** Nest would silently inject the first of the two. */
+/** Nest would silently inject the first of the two, and calls would go to the other's server. */
 export function refuseSharedToken(found: readonly FoundContribution[], one: FoundContribution): void {
-  const token = sharedTokenOf(one.contribution);
+  const { contribution, owner } = one;
+  if (contribution.kind !== 'register') return;
+  const token = sharedTokenOf(contribution);
   if (token === undefined) return;
-  const key = keyOf(one.contribution);
-  const isRival = ({ contribution, owner }: FoundContribution): boolean =>
-    contribution !== one.contribution &&
-    owner === one.owner &&
-    sharedTokenOf(contribution) === token &&
-    (key === undefined || key !== keyOf(contribution));
-  const rival = found.find(isRival);
-  if (rival === undefined) return;
-  if (token === HttpClient) {
+  const key = keyOf(contribution);
+  const rivals = found.filter(
+    ({ contribution: other }) =>
+      other !== contribution && sharedTokenOf(other) === token && (key === undefined || key !== keyOf(other)),
+  );
+  const neighbour = rivals.find((rival) => rival.owner === owner);
+  if (neighbour !== undefined) throw sharedInModule(contribution, neighbour.contribution, owner.name);
+  for (const earlier of rivals.length === 0 ? [] : owner.imports) {
+    if (earlier === one.call) return;
+    const rival = rivals.find(({ call }) => passesOn(earlier, call));
+    if (rival === undefined) continue;
     throw clientError(
-      one.owner.name,
+      contribution.name ?? owner.name,
+      `would never be injected: ${earlier.name} comes before it in the "imports" of ${owner.name}, and exports the ` +
+        `client of ${rival.contribution.label} in ${rival.owner.name} under the same token. Put ` +
+        `${contribution.label} first, or give it a token of its own with "provide".`,
+    );
+  }
+}
+
+function sharedInModule(registration: Registration, rival: Contribution, module: string): Error {
+  if (sharedTokenOf(registration) === HttpClient) {
+    return clientError(
+      module,
       'is one of two clients with no name in that module, and only one can be injected as HttpClient. ' +
         `Give them a "name" or a "type". To set options of the client 'default', use configure('default').`,
     );
   }
-  throw clientError(
-    (one.contribution as Registration).name ?? one.owner.name,
-    `has the same "provide" as ${rival.contribution.label} in ${one.owner.name}, and only one can be injected by it. ` +
-      'Give each a token of its own.',
+  return clientError(
+    registration.name ?? module,
+    `has the same "${registration.provide === undefined ? 'type' : 'provide'}" as ${rival.label} in ${module}, and ` +
+      'only one can be injected by it. Give each a token of its own in "provide".',
   );
 }
 
-/** The token of a registration that does not follow from its name or its class, so that another may have it too. */
+/** Whether a module's importers get the exports of `target` through it. */
+function passesOn(module: NestModule, target: NestModule): boolean {
+  const reached = new Set([module]);
+  for (const { imports, exports } of reached)
+    for (const imported of imports) if (exports.has(imported.metatype)) reached.add(imported);
+  return reached.has(target);
+}
+
+/** The token of a registration that does not follow from its name, so that another client may have it too. */
 function sharedTokenOf(contribution: Contribution): InjectionToken | undefined {
   if (contribution.kind !== 'register') return undefined;
-  const isPlain = contribution.type === undefined && (keyOf(contribution) ?? DEFAULT_CLIENT) === DEFAULT_CLIENT;
-  return contribution.provide ?? (isPlain ? HttpClient : undefined);
+  const isPlain = (keyOf(contribution) ?? DEFAULT_CLIENT) === DEFAULT_CLIENT;
+  return contribution.provide ?? contribution.type ?? (isPlain ? HttpClient : undefined);
 }
 
 function keyOf(contribution: Contribution): string | undefined {
