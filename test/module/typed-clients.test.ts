@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { Inject, Injectable, Scope } from '@nestjs/common';
+import { forwardRef, Inject, Injectable, Scope } from '@nestjs/common';
 import {
   getHttpClientToken,
   HttpClient,
@@ -93,6 +93,20 @@ describe('typed clients', () => {
 
     const { region, catalog, http, audit } = app.get(Shop);
     expect([region, catalog.http.name, http.name, audit.name]).toEqual(['eu', 'CatalogClient', 'Shop', 'audit']);
+  });
+
+  it('inject each other through forwardRef', async () => {
+    @Injectable()
+    class Orders extends CatalogClient {
+      @Inject(forwardRef(() => Users)) readonly users!: CatalogClient;
+    }
+    @Injectable()
+    class Users extends CatalogClient {
+      @Inject(forwardRef(() => Orders)) readonly orders!: CatalogClient;
+    }
+    const app = await boot([Http.register([{ type: Orders }, { type: Users }, {}])]);
+
+    expect([app.get(Orders).users.http.name, app.get(Users).orders.http.name]).toEqual(['Users', 'Orders']);
   });
 
   it('may be request-scoped, on one long-lived client', async () => {

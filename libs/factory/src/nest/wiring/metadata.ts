@@ -15,6 +15,10 @@ export function injectedTokens(type: Class): unknown[] {
   return [...tokens, ...listOn<{ type: unknown }>(type, 'self:properties_metadata').map((property) => property.type)];
 }
 
+export function isForwardRef(token: unknown): boolean {
+  return isRecord(token) && typeof token.forwardRef === 'function';
+}
+
 /** Whether `new` with no arguments would leave the class without something that it needs. */
 export function needsInjection(type: Class): boolean {
   return type.length > 0 || injectedTokens(type).length > 0;

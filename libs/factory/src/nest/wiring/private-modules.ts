@@ -8,7 +8,7 @@ import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
 import { CONTRIBUTIONS, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
 import { HttpClientCoreModule } from './core.module.js';
 import type { Declaration } from './declarations.js';
-import { exportsToken, injectedTokens } from './metadata.js';
+import { exportsToken, injectedTokens, isForwardRef } from './metadata.js';
 
 /** The private modules behind one call, and those of them whose exports its importer gets. */
 export interface Wiring {
@@ -45,8 +45,11 @@ export function wireClients(declarations: readonly Declaration<Registration>[]):
     const [first] = members;
     const { type } = first.contribution;
     const injected = type === undefined ? [] : injectedTokens(type).filter((token) => token !== HttpClient);
+    // What a `forwardRef` stands for may not be defined yet, so it may be any of them.
     const siblings = groups.filter(
-      (other) => other.module !== module && injected.some((token) => other.tokens.includes(token as InjectionToken)),
+      (other) =>
+        other.module !== module &&
+        injected.some((token) => isForwardRef(token) || other.tokens.includes(token as InjectionToken)),
     );
     if (injectsNothing(first)) providers.push(contributionsOf(members));
     else imports.push(optionsModule(first, exports));
