@@ -36,6 +36,18 @@ describe('a MockHttp route', () => {
     await expect(client.post('orders', {})).rejects.toThrow('a predicate cannot be async');
   });
 
+  it('takes placeholders in its query, as a call does', async () => {
+    const { mock, client } = setUp();
+    const template = 'users/{id}/orders?q=is:{state}&tag={a}&tag={+b}';
+    const params = { id: '7', state: 'open & paid', a: 'x', b: 'y/z' };
+    const route = mock.get(template, { params: { a: 'x' } });
+
+    await client.get(template, { params });
+
+    expect(route.calls.map((call) => call.params)).toEqual([params]);
+    await expect(client.get('users/7/orders?q=open')).rejects.toThrow('query.q: expected');
+  });
+
   it('tells the files of a form apart by name, type and size', async () => {
     const { mock, client } = setUp();
     const upload = (text: string, name: string, type = '') => {
@@ -66,6 +78,7 @@ describe('a MockHttp route', () => {
     ],
     [{ url: 'caf%C3%A9/a@b' }, { url: 'café/{to}', params: { to: 'a@b' } }],
     [{ url: 'products/{id}', params: { id: 1 } }, {}],
+    [{ url: 'products/1?q={"a":1}' }, { query: { q: '{"a":1}' } }],
     [{ url: 'products/1?q=a+b' }, { query: { q: 'a b', page: 2 } }],
     [{ query: { page: 2, tag: ['a', 'b'], one: ['c'], no: null } }, { query: { page: 2, tag: ['a', 'b'], one: 'c' } }],
     [{ query: { at: new Date(0) } }, { query: { at: new Date(0) } }],

@@ -5,6 +5,7 @@ import * as http from 'node:http';
 import * as http2 from 'node:http2';
 import * as https from 'node:https';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { certificates } from '../support/certificates.js';
 import { closedPort, onCleanup, rejection, serve, tempDir } from '../support/index.js';
@@ -27,7 +28,12 @@ describe('replies', () => {
     [Buffer.from('bytes'), 'application/octet-stream', 'bytes'],
     [{ id: 1 }, 'application/json', '{"id":1}'],
     [null, 'application/json', 'null'],
-  ])('the body %j is sent as %s', async (body, type, sent) => {
+    [new TextEncoder().encode('bytes').buffer, 'application/octet-stream', 'bytes'],
+    [new Blob(['a,b'], { type: 'text/csv' }), 'text/csv', 'a,b'],
+    [new URLSearchParams({ a: '1' }), 'application/x-www-form-urlencoded;charset=UTF-8', 'a=1'],
+    [Readable.from(['a', Buffer.from('b')]), 'application/octet-stream', 'ab'],
+    [new Blob(['web']).stream(), 'application/octet-stream', 'web'],
+  ])('body %# is sent as its type implies', async (body, type, sent) => {
     const response = await call((await serve({ body })).url);
     expect([response.headers['content-type'], response.body]).toEqual([type, sent]);
   });

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { difference, own } from './difference.js';
 import { checkKeys } from './known-keys.js';
 import { fieldsOf, type MockCall } from './mock-call.js';
+import { QueryPattern } from './query-pattern.js';
 import { segmentsOf, UrlPattern } from './url-pattern.js';
 
 /** What a request must have, besides its method and URL. What is left out may be anything. */
@@ -46,6 +47,7 @@ export class RequestMatcher {
   private readonly method: string | undefined;
   private readonly template: string | undefined;
   private readonly url: UrlPattern | undefined;
+  private readonly query: QueryPattern;
   private readonly fields: (readonly [Part, key: string, expected: unknown])[];
   private readonly body: unknown;
 
@@ -61,10 +63,11 @@ export class RequestMatcher {
     this.method = method?.toUpperCase();
     this.template = template;
     this.url = template === undefined ? undefined : new UrlPattern(template);
+    this.query = new QueryPattern(written);
     this.body = body;
     this.fields = [
       ...conditions('params', params),
-      ...conditions('query', fieldsOf(new URLSearchParams(written))),
+      ...conditions('query', fieldsOf(this.query.pairs)),
       ...conditions('query', query),
       ...conditions('headers', headers),
     ];
@@ -74,7 +77,9 @@ export class RequestMatcher {
   }
 
   compare(call: MockCall, template: string | undefined): Comparison {
-    const params = this.url === undefined ? {} : this.url.match(new URL(call.url), template);
+    const url = new URL(call.url);
+    const inPath = this.url === undefined ? {} : this.url.match(url, template);
+    const params = inPath && { ...inPath, ...this.query.paramsIn(url) };
     const differences: string[] = [];
     if (this.client !== undefined && this.client.toLowerCase() !== call.client.toLowerCase()) {
       differences.push(`client: expected "${this.client}", got "${call.client}"`);

@@ -52,7 +52,11 @@ export function segmentsOf(path: string): string[] {
 }
 
 function literal(text: string): string {
-  return normalize(text).replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
+  return escapeRegExp(normalize(text));
+}
+
+export function escapeRegExp(text: string): string {
+  return text.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');
 }
 
 /** One spelling for a path, however it was escaped. An escaped slash stays apart from a real one. */

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { buffer } from 'node:stream/consumers';
 import type { Exchange } from './exchange.js';
 import type { RecordedRequest } from './recorded-request.js';
 
@@ -8,7 +9,7 @@ export interface StaticReply {
   status?: number;
   /** These win over the `content-type` and `content-length` that the body implies. */
   headers?: OutgoingHttpHeaders;
-  /** A string is sent as text, a `Uint8Array` as it is, and any other value as JSON. Default: none. */
+  /** Text, bytes, a `Blob`, a form, a stream (which is read whole first), or any other value as JSON. Default: none. */
   body?: unknown;
   /** Milliseconds of real time before the headers are sent. Default: 0. */
   delay?: number;
@@ -37,11 +38,22 @@ export type ReplyFunction = (request: RecordedRequest) => Reply | Promise<Reply>
 /** What a `TestServer` does with a request. */
 export type Reply = StaticReply | ScriptedReply | ReplyFunction;
 
-function encode(body: unknown): { bytes: Uint8Array; type?: string } {
+const BYTES = 'application/octet-stream';
+// By their tags, since `instanceof` fails across a test runner's realms.
+const WEB_BODY = /^\[object (ArrayBuffer|Blob|File|FormData|URLSearchParams)]$/;
+
+async function encode(body: unknown): Promise<{ bytes: Uint8Array; type?: string }> {
   if (body === undefined) return { bytes: new Uint8Array() };
   if (typeof body === 'string') return { bytes: Buffer.from(body), type: 'text/plain; charset=utf-8' };
   if (ArrayBuffer.isView(body)) {
-    return { bytes: Buffer.from(body.buffer, body.byteOffset, body.byteLength), type: 'application/octet-stream' };
+    return { bytes: Buffer.from(body.buffer, body.byteOffset, body.byteLength), type: BYTES };
+  }
+  if (WEB_BODY.test(Object.prototype.toString.call(body))) {
+    const encoded = new Response(body as Blob);
+    return { bytes: Buffer.from(await encoded.arrayBuffer()), type: encoded.headers.get('content-type') ?? BYTES };
+  }
+  if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {
+    return { bytes: await buffer(body as AsyncIterable<Uint8Array>), type: BYTES };
   }
   return { bytes: Buffer.from(JSON.stringify(body)), type: 'application/json' };
 }
@@ -53,7 +65,7 @@ function encode(body: unknown): { bytes: Uint8Array; type?: string } {
 export async function beginReply(exchange: Exchange, reply: StaticReply): Promise<Uint8Array> {
   const { status = 200, headers = {}, body, delay = 0 } = reply;
   const { response } = exchange;
-  const { bytes, type } = encode(body);
+  const { bytes, type } = await encode(body);
   if (delay > 0) await exchange.wait(delay);
 
   response.statusCode = status;
