@@ -3,7 +3,7 @@ import type { HttpClient } from '../client/http-client.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import { OptionPath } from '../support/option-path.js';
 import { check } from '../support/value-rules.js';
-import type { HttpClientReference, RuntimeClientOptions } from './module-options.js';
+import type { HttpClientReference, RuntimeHttpClientOptions } from './module-options.js';
 import { DEFAULT_CLIENT, referenceRule } from './registry/client-name.js';
 import type { ClientRegistry } from './registry/client-registry.js';
 import type { RuntimeClients } from './registry/runtime-clients.js';
@@ -37,7 +37,7 @@ export class HttpClientFactory {
    * The client for a key, such as a tenant's id. `options` counts only on first use. Keys are compared exactly, and
    * are shown nowhere. Beyond 1,000 of these clients, the least recently used is evicted.
    */
-  getOrCreate(key: string, options: RuntimeClientOptions | (() => RuntimeClientOptions)): HttpClient {
+  getOrCreate(key: string, options: RuntimeHttpClientOptions | (() => RuntimeHttpClientOptions)): HttpClient {
     return this.#runtimeClients.getOrCreate(keyRule.read(key, KEY), options);
   }
 

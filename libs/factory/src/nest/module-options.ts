@@ -82,7 +82,7 @@ export type HttpClientConfigureAsyncOptions = AsyncOptionsSource<HttpClientOptio
 /** Handlers beside the factory join `defaults`. */
 export type HttpClientRootAsyncOptions = AsyncOptionsSource<HttpClientFactoryOptions, HttpClientFactoryOptionsProvider>;
 
-export interface RuntimeClientOptions extends HttpClientDefinition {
+export interface RuntimeHttpClientOptions extends HttpClientDefinition {
   /** A registered client whose options are the starting point. Its pools and the state of its policies are not shared. */
   extends?: HttpClientReference | undefined;
   /** Shown in logs, errors, metrics and `stats()`. Default: the name in `extends` or `runtime`, `#`, and a digest of the key. */

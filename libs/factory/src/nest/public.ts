@@ -15,5 +15,5 @@ export type {
   HttpClientRegistration,
   HttpClientRootAsyncOptions,
   HttpClientRootOptions,
-  RuntimeClientOptions,
+  RuntimeHttpClientOptions,
 } from './module-options.js';

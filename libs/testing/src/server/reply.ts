@@ -33,10 +33,10 @@ export class ScriptedReply {
 }
 
 /** Chooses a reply once the whole request has arrived. */
-export type ReplyFunction = (request: RecordedRequest) => Reply | Promise<Reply>;
+export type ReplyFn = (request: RecordedRequest) => Reply | Promise<Reply>;
 
 /** What a `TestServer` does with a request. */
-export type Reply = StaticReply | ScriptedReply | ReplyFunction;
+export type Reply = StaticReply | ScriptedReply | ReplyFn;
 
 const BYTES = 'application/octet-stream';
 // By their tags, since `instanceof` fails across a test runner's realms.

@@ -10,8 +10,11 @@ import { callProblem } from './call-problem.js';
 import { unwrapFetchFailure } from './fetch-failure.js';
 import { isErrorStatus, standardProblem, titleOf } from './standard-problem.js';
 
-/** A problem that is ready to send: its `status` is the one to answer with. */
-export type AnswerProblem = ProblemDetails & { status: number };
+/**
+ * A problem that is ready to send: its `status` is the one to answer with. Public signatures spell it out, because
+ * an app's own declarations cannot name an alias that the package does not export.
+ */
+type AnswerProblem = ProblemDetails & { status: number };
 
 /** What a problem says of the request that it answers. */
 export interface ProblemOccurrence {
@@ -25,7 +28,10 @@ export interface ProblemOccurrence {
  * The problem that the filter would answer with, the client's `problems` option applied, for a filter of your own.
  * It takes any error: an `HttpException` keeps its status and messages, and an unknown error is a bare 500.
  */
-export function toProblemDetails(error: unknown, occurrence: ProblemOccurrence = {}): AnswerProblem {
+export function toProblemDetails(
+  error: unknown,
+  occurrence: ProblemOccurrence = {},
+): ProblemDetails & { status: number } {
   const failure = unwrapFetchFailure(error);
   const traceId = occurrence.traceId ?? knownTraceId(failure) ?? randomUUID();
   return mapByClient(unmappedProblem(failure, { ...occurrence, traceId }, false), failure);
