@@ -1,8 +1,9 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { Redis } from 'ioredis';
 import type { RateLimitOptions } from 'nestjs-http-client-factory';
 import { redisStore, type RedisStoreOptions } from 'nestjs-http-client-factory/redis';
 import { createHash } from 'node:crypto';
+import RateLimiterRedis from 'rate-limiter-flexible/lib/RateLimiterRedis.js';
 import { ending, inTurn, repeat } from '../resilience/helpers.js';
 import { captureLogs, onCleanup, rejection, serve, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
@@ -80,4 +81,17 @@ test('the limit holds with an ioredis client that gives numbers as strings', asy
   const rateLimit = { limit: 1, per: '1h', maxWait: 0, store: redisStore(redis, { timeout: '5s' }) };
   const call = () => ending(makeClient({ name: 'maps', baseUrl: url, resilience: { rateLimit } }).get('/'));
   expect([await call(), await call()]).toEqual([200, 'RateLimited']);
+});
+
+test('the limit holds on releases of rate-limiter-flexible that open a transaction before each script', async () => {
+  const prototype = RateLimiterRedis.prototype as any;
+  const { _upsert: upsert } = prototype;
+  const older = jest.spyOn(prototype, '_upsert').mockImplementation(function (this: any, ...args: unknown[]) {
+    this.client.multi();
+    return upsert.apply(this, args);
+  });
+  onCleanup(() => older.mockRestore());
+  const { clientWith } = await setUp('ioredis');
+  const call = () => ending(clientWith({ limit: 1 }).get('/'));
+  expect([await call(), await call(), older.mock.calls.length]).toEqual([200, 'RateLimited', 2]);
 });

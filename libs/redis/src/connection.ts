@@ -30,6 +30,11 @@ export class Connection {
     this.driver = client as Driver;
   }
 
+  /** Older releases of rate-limiter-flexible open a transaction before each script, and then leave it unused. */
+  multi(): undefined {
+    return undefined;
+  }
+
   eval(script: string, { keys, arguments: values }: Script): Promise<unknown> {
     const { driver } = this;
     const { status, isReady = true } = driver;
