@@ -140,3 +140,48 @@ test('a service keeps its 1,000 endpoints of the best priority', async () => {
   expect(await client.getText('http://catalog')).toBe('http://main/');
   expect(client.stats().discovery?.services[0]?.endpoints).toHaveLength(1000);
 });
+
+test.each([302, 307])('a %i that names an endpoint goes to that one, whatever the balance prefers', async (status) => {
+  const leader = await serve({ body: 'leader' });
+  const follower = await serve({ status, headers: { location: `${leader.url}/shop/orders` } });
+  const catalog = [follower.url, { url: `${leader.url}/shop`, priority: 1 }];
+  const client = catalogClient({ auth: { bearer: 'secret' }, discovery: { services: { catalog } } });
+  const response = await client.post('orders', 'order');
+  expect([response.url, await response.text()]).toEqual(['http://catalog/orders', 'leader']);
+  expect(follower.requestCount).toBe(1);
+  expect(leader.requests).toMatchObject([{ url: '/shop/orders', headers: { authorization: 'Bearer secret' } }]);
+});
+
+test('the replay after a 401 stays on the endpoint that a redirect named', async () => {
+  const leader = (await serve({ body: 'leader' })).enqueue({ status: 401 });
+  const follower = await serve({ status: 307, headers: { location: leader.url } });
+  const client = catalogClient({
+    auth: { bearer: ({ forceRefresh }) => (forceRefresh ? 'new' : 'old') },
+    discovery: { services: { catalog: [follower.url, { url: leader.url, priority: 1 }] } },
+  });
+  expect([await client.getText(''), follower.requestCount]).toEqual(['leader', 1]);
+});
+
+test('a named endpoint that fails gives way on a retry, and is skipped once its breaker is open', async () => {
+  const broken = await serve({ status: 503 });
+  const main = await serve(({ url }) =>
+    url === '/' ? { status: 302, headers: { location: `${broken.url}/next` } } : { body: 'main' },
+  );
+  const client = catalogClient({
+    discovery: { services: { catalog: [main.url, { url: broken.url, priority: 1 }] } },
+    resilience: { retry, circuitBreaker: { consecutiveFailures: 1, breakDuration: '1h' } },
+  });
+  expect([await answers(client, 2), broken.requestCount]).toEqual([['main', 'main'], 1]);
+});
+
+test('a redirect that names no endpoint is balanced, also after one that did', async () => {
+  const [main] = await fleet('main');
+  const spare = await serve({ status: 302, headers: { location: 'third' } });
+  main.enqueue({ status: 302, headers: { location: `${spare.url}/second` } });
+  const client = catalogClient({ discovery: { services: { catalog: [main.url, { url: spare.url, priority: 1 }] } } });
+  await client.get('first');
+  expect([main, spare].map(({ requests }) => requests.map(({ url }) => url))).toEqual([
+    ['/first', '/third'],
+    ['/second'],
+  ]);
+});

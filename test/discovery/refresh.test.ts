@@ -1,5 +1,10 @@
 import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
-import { type DiscoveryOptions, HttpRequestException, type ServiceResolverFn } from 'nestjs-http-client-factory';
+import {
+  type DiscoveryOptions,
+  HttpRequestException,
+  HttpResponse,
+  type ServiceResolverFn,
+} from 'nestjs-http-client-factory';
 import { captureLogs, rejection } from '../support/index.js';
 import { echoClient } from './fleet.js';
 
@@ -172,4 +177,21 @@ test('a call that timed out in a handler that never settles is no longer in flig
   expect(inFlight()).toBe(1);
   await jest.advanceTimersByTimeAsync(1);
   expect([(await call).code, inFlight()]).toEqual(['Timeout', 0]);
+});
+
+test("an endpoint that is silent until the call's own timeout brings the refresh forward too", async () => {
+  const resolver = jest.fn<ServiceResolverFn>(() => ['http://new']).mockReturnValueOnce(['http://gone']);
+  const client = echoClient({
+    baseUrl: 'http://catalog',
+    timeout: '2s',
+    discovery: { resolvers: [resolver] },
+    primaryHandler: { handle: ({ url }) => (url === 'http://gone/' ? never() : new HttpResponse({ body: url })) },
+  });
+  for (let calls = 0; calls < 2; calls++) {
+    const call = rejection(client.get(''));
+    await jest.advanceTimersByTimeAsync(2000);
+    expect(await call).toMatchObject({ code: 'Timeout', phase: 'total' });
+  }
+  expect(resolver).toHaveBeenCalledTimes(2);
+  expect(await client.getText('')).toBe('http://new/');
 });

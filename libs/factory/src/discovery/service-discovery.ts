@@ -11,6 +11,7 @@ import type { ClientScope } from '../support/client-scope.js';
 import { OptionPath } from '../support/option-path.js';
 import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
 import type { DiscoverySettings } from './discovery-options.js';
+import { liesOn, locationOf } from './endpoint-location.js';
 import { listedResolver } from './listed-services.js';
 import type { Source } from './lookup.js';
 import { describeFailure, Service, type ServiceContext } from './service.js';
@@ -40,6 +41,8 @@ export class ServiceDiscovery {
   private readonly services = new Map<string, Service>();
   /** The origins that a call's current hop has tried, oldest first. */
   private readonly tried = new WeakMap<Call, string[]>();
+  /** Where the last redirect that a call had from an endpoint pointed. */
+  private readonly locations = new WeakMap<Call, Target | undefined>();
   private readonly context: ServiceContext;
   private readonly balance: Balance;
   private readonly isClosed: Usable;
@@ -62,13 +65,10 @@ export class ServiceDiscovery {
   /** For a redirect that came from the logical origin `from`: a URL on a discovered endpoint as the service's own URL. */
   logicalTarget(target: Target, from: string): Target {
     if (target.origin === from) return target;
-    for (const { origin, prefix, host } of this.services.get(from)?.answer?.endpoints ?? []) {
-      const rest = target.path.slice(prefix.length);
-      if (!target.path.startsWith(prefix) || !/^(?:[/?]|$)/.test(rest)) continue;
-      if (target.origin === origin || (host !== undefined && target.origin === originUnder(host, origin)))
-        return { ...target, origin: from, path: rest.startsWith('/') ? rest : `/${rest}` };
-    }
-    return target;
+    const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => liesOn(target, candidate));
+    if (endpoint === undefined) return target;
+    const rest = target.path.slice(endpoint.prefix.length);
+    return { ...target, origin: from, path: rest.startsWith('/') ? rest : `/${rest}` };
   }
 
   stats(): DiscoveryStats {
@@ -118,6 +118,8 @@ export class ServiceDiscovery {
     return next(routed(request, endpoint)).then(
       (response) => {
         leave();
+        if (response.status >= 301 && response.status <= 308)
+          this.locations.set(request.call, locationOf(response, request.url));
         return response;
       },
       (error: unknown) => {
@@ -132,13 +134,19 @@ export class ServiceDiscovery {
     if (tiers.length === 0) return undefined;
     const tried = attempt === 1 ? undefined : this.tried.get(call);
     const endpoint =
-      (tried && this.another(tiers, tried)) ??
+      (tried === undefined ? this.redirectedTo(tiers, call) : this.another(tiers, tried)) ??
       choose(tiers, this.balance, this.isClosed) ??
       // Every breaker is open, and it is for one of them to say so.
       choose(tiers, this.balance, () => true);
     if (endpoint !== undefined)
       this.tried.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
     return endpoint;
+  }
+
+  /** The one that a redirect named. A follower that points to its leader would only point there again. */
+  private redirectedTo(tiers: readonly Endpoint[][], call: Call): Endpoint | undefined {
+    const target = call.redirected ? this.locations.get(call) : undefined;
+    return target && choose(tiers, this.balance, (endpoint) => liesOn(target, endpoint) && this.isClosed(endpoint));
   }
 
   /** One that the call has not tried, or else any but its last. */
@@ -186,12 +194,6 @@ function passedThrough(request: HttpRequest): HttpRequest {
   return request.origin.includes('+') ? request.routeTo(passThroughOrigin(request.origin), request.path) : request;
 }
 
-/** The origin that a server takes for its own when it is sent this `Host`. */
-function originUnder(host: string, origin: string): string {
-  const secure = origin.startsWith('https:');
-  return `${secure ? 'https' : 'http'}://${host.toLowerCase().replace(secure ? /:443$/ : /:80$/, '')}`;
-}
-
 function unresolved({ call }: HttpRequest, cause: unknown): HttpRequestException {
   call.attempts++;
   const reason = `the service's endpoints could not be found: ${describeFailure(cause)}`;
@@ -199,7 +201,8 @@ function unresolved({ call }: HttpRequest, cause: unknown): HttpRequestException
 }
 
 function isUnreachable(error: unknown): boolean {
-  if (error instanceof HttpTimeoutException) return error.phase === 'connect' || error.phase === 'attempt';
+  // An address that is gone is often silent, and the call's own timeout may be the shortest.
+  if (error instanceof HttpTimeoutException) return true;
   return (
     error instanceof HttpRequestException && (error.code === 'ConnectionError' || error.code === 'NameResolutionError')
   );
