@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { type HttpClientOptions, HttpResponse, type StreamOptions } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
 import { Readable } from 'node:stream';
@@ -96,11 +96,13 @@ test('it covers a buffered body, and closes the connection', async () => {
 
 test('a stream outlives it, and the caller can still cancel that stream', async () => {
   const server = await serve(fault.truncate({ ending: 'hang' }));
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
   const { client, stats } = observed({ baseUrl: server.url, resilience: { attemptTimeout: 500 } });
   const caller = new AbortController();
   const response = await client.stream('/', { signal: caller.signal });
-  const timeouts = stats().attemptTimeouts;
-  setTimeout(() => caller.abort(), 600);
-  expect(await rejection(response.text())).toMatchObject({ code: 'Canceled' });
-  expect(stats().attemptTimeouts).toBe(timeouts);
+  const reading = rejection(response.text());
+  await tick(600);
+  caller.abort();
+  expect(await reading).toMatchObject({ code: 'Canceled' });
+  expect(stats().attemptTimeouts).toBe(0);
 });

@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { beforeEach, describe, expect, jest, test } from '@jest/globals';
 import { HttpRequestException, HttpResponse } from 'nestjs-http-client-factory';
 import { fault, type Reply } from 'nestjs-http-client-factory/testing';
 import { once } from 'node:events';
@@ -9,21 +9,31 @@ import { certificates } from '../support/certificates.js';
 import { closedPort, onCleanup, rejection, serve, until } from '../support/index.js';
 import { ending, never, observed, QUICK } from './helpers.js';
 
+const ATTEMPT_TIMEOUT = 20_000;
+const PATIENT = { ...QUICK, attemptTimeout: ATTEMPT_TIMEOUT };
+
+/** Lets the test say when an attempt runs out of time, so that a slow machine cannot. The clock runs on meanwhile. */
+const takeClock = () =>
+  jest.useFakeTimers({ advanceTimers: 1, doNotFake: ['nextTick', 'setImmediate', 'queueMicrotask'] });
+const expireAttempt = () => jest.advanceTimersByTime(ATTEMPT_TIMEOUT);
+
 const FAILURES: [string, Reply, number | string][] = [
   ['a status', { status: 503 }, 503],
   ['a Retry-After', { status: 429, headers: { 'retry-after': '0' } }, 429],
   ['a reset', fault.reset(), 'TransportError'],
   ['a close', fault.close(), 'ResponseEnded'],
   ['a broken body', fault.truncate(), 'ResponseEnded'],
-  ['an attempt timeout', fault.hang(), 'Timeout'],
+  ['an attempt timeout', () => (expireAttempt(), fault.hang()), 'Timeout'],
 ];
 
 async function setUp(...replies: Reply[]) {
   const server = (await serve()).enqueue(...replies);
-  return { server, ...observed({ baseUrl: server.url, resilience: { ...QUICK, attemptTimeout: 500 } }) };
+  return { server, ...observed({ baseUrl: server.url, resilience: PATIENT }) };
 }
 
 describe.each(FAILURES)('after %s', (_name, reply, expected) => {
+  beforeEach(() => void takeClock());
+
   test('a POST that reached the server is not sent again, even by a shouldRetry that says yes', async () => {
     const { server, client, stats } = await setUp(reply);
     const resilience = { retry: { shouldRetry: () => true } };
@@ -124,16 +134,20 @@ test('a POST that never left is sent again, and no more once it has arrived', as
 });
 
 test('a POST that timed out in a handler is sent once, though the handler goes on later', async () => {
+  takeClock();
   const server = await serve();
   let late: (() => Promise<HttpResponse>) | undefined;
   const { client } = observed({
     baseUrl: server.url,
-    resilience: { ...QUICK, attemptTimeout: 500 },
+    resilience: PATIENT,
     attemptHandlers: [
       (request, next) => (request.attempt > 1 ? next(request) : ((late = () => next(request)), never())),
     ],
   });
-  await client.post('/', {});
+  const call = client.post('/', {});
+  await until(() => late);
+  expireAttempt();
+  await call;
   expect(await rejection(late!())).toMatchObject({ code: 'Timeout', phase: 'attempt' });
   expect(server.requestCount).toBe(1);
 });
