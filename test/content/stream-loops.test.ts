@@ -1,7 +1,8 @@
+import { PassThrough, pipeline } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
-import { HttpIOException, type HttpResponse } from 'nestjs-http-client-factory';
+import { HttpIOException, HttpResponse } from 'nestjs-http-client-factory';
 import { fault, nodeHandler } from 'nestjs-http-client-factory/testing';
 import { rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
@@ -73,6 +74,17 @@ describe.each<[string, string, Read]>([
     const { items, error } = await outcome(read(await makeClient().stream(server.url)));
     expect(items).toHaveLength(2);
     expect(error).toBeInstanceOf(HttpIOException);
+  });
+
+  test("throws when the source of a handler's body closes early", async () => {
+    const source = new PassThrough();
+    const body = pipeline(source, new PassThrough(), () => undefined);
+    const client = makeClient({ handlers: [async () => new HttpResponse({ body })] });
+    const items = read(await client.stream((await serve()).url));
+    source.write(item);
+    await items.next();
+    source.destroy();
+    expect(await rejection(items.next())).toMatchObject({ code: 'ERR_STREAM_PREMATURE_CLOSE' });
   });
 
   test('reads a compressed body, and a buffered one as often as wanted', async () => {

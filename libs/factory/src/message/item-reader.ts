@@ -25,13 +25,12 @@ export function readItems<T>(
 
   async function* run(): AsyncGenerator<T, undefined> {
     try {
-      if (body.readableDidRead || (body.destroyed && body.errored === null)) {
+      if (body.readableDidRead || isDiscarded(body)) {
         throw new InvalidInput('the body has already been read as a stream, or discarded');
       }
       yield* parse(body);
     } catch (error) {
-      // A body that is destroyed with no error was given up on purpose, as `discard()` does.
-      if (left || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && body.destroyed)) return;
+      if (left || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && isDiscarded(body))) return;
       if (!(error instanceof InvalidInput)) throw error;
       throw responseFailure(response, HttpRequestException, error.message, { code: 'InvalidRequest' });
     } finally {
@@ -57,6 +56,11 @@ export function readItems<T>(
       return this;
     },
   };
+}
+
+/** A body that is destroyed with no error was given up on purpose, as `discard()` does. */
+function isDiscarded(body: Readable): boolean {
+  return body.destroyed && body.errored === null;
 }
 
 /** `what` is the subject of the message, and `option` the name of the limit. */
