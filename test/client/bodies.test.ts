@@ -135,6 +135,16 @@ describe('InvalidRequest', () => {
     expect(server.requests.filter(({ body }) => body.length >= 3)).toEqual([]);
   });
 
+  test.each([false, true])('for a stream whose stated length is 0, unless it is empty (HTTP/2: %s)', async (http2) => {
+    const server = await serve({}, { http2 });
+    const client = makeClient({ connections: { http2: http2 && 'prior-knowledge' } });
+    const post = (chunks: string[]) =>
+      client.post(server.url, Readable.from(chunks), { headers: { 'content-length': 0 } });
+    expect(await rejection(post(['', 'abc']))).toMatchObject({ code: 'InvalidRequest', requestSent: false });
+    await post(['']);
+    expect(server.requests).toMatchObject([{ headers: { 'content-length': '0' }, body: Buffer.alloc(0) }]);
+  });
+
   test('for a stream that fails, with its error as the cause', async () => {
     const cause = new Error('disk');
     async function* failing() {

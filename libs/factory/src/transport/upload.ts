@@ -20,7 +20,13 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
   const opening = (async (): Promise<Upload> => {
     try {
       const { length, chunks } = await content.open();
-      return { length: statedLength(request, length), chunks };
+      const stated = statedLength(request, length);
+      if (stated !== 0 || length === 0) return { length: stated, chunks };
+      // With no bytes to hold back, the request is whole at its headers, so the source is checked before them.
+      for await (const chunk of chunks) if (chunkBytes(chunk).length > 0) throw wrongLength();
+      const empty = Buffer.alloc(0);
+      if (request.payload !== undefined) request.payload.content = empty;
+      return empty;
     } catch (error) {
       throw unreadableBody(request.call, error);
     }
