@@ -263,4 +263,30 @@ describe('bodies', () => {
     await sleep(20);
     expect(await response.text()).toHaveLength(200_000);
   });
+
+  test.each([
+    [true, 200_000],
+    [false, 'HttpProtocolError'],
+  ])('a session that fails under a slow reader spoils only a body that has not ended (%s)', async (ends, expected) => {
+    const { client, sessions } = await h2c((stream) => {
+      stream.respond({ ':status': 200 });
+      stream[ends ? 'end' : 'write']('a'.repeat(200_000));
+    });
+    const response = await client.stream('');
+    await sleep(100);
+    sessions[0].goaway(constants.NGHTTP2_INTERNAL_ERROR);
+    await sleep(50);
+    const outcome = await response.text().then(
+      (text) => text.length,
+      (error) => error.code,
+    );
+    expect(outcome).toBe(expected);
+  });
+});
+
+test('a header value loses its outer blanks, and keeps a last byte of 0xA0', async () => {
+  const { client } = await h2c((stream, headers) => answer(stream, JSON.stringify([headers.one, headers.many])));
+  const value = Buffer.from('voilà').toString('latin1');
+  const headers = { one: ` \t${value} `, many: [`${value}\t`, 'b'] };
+  expect(await client.getJson('', { headers })).toEqual([value, `${value}, b`]);
 });

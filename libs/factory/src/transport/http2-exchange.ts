@@ -91,9 +91,8 @@ export class Http2Exchange implements Wire {
       ':path': path,
     };
     for (const [name, value] of Object.entries(headers.values)) {
-      // RFC 9113 §8.2.1: blanks around a value, which HTTP/1.1 ignores, make it malformed.
       if (value !== undefined && !NOT_SENT.has(name))
-        sent[name] = typeof value === 'string' ? value.trim() : value.map((item) => item.trim());
+        sent[name] = typeof value === 'string' ? withoutOuterBlanks(value) : value.map(withoutOuterBlanks);
     }
     if (upload?.length !== undefined) sent['content-length'] = upload.length;
     return sent;
@@ -126,10 +125,14 @@ export class Http2Exchange implements Wire {
     this.receiver.data(chunk);
   }
 
+  private get whole(): boolean {
+    return this.expected === undefined ? this.ended : this.received === this.expected;
+  }
+
   private complete(): void {
     const { receiver } = this;
     if (receiver.finished) return;
-    if (this.expected === undefined ? !this.ended : this.received !== this.expected) {
+    if (!this.whole) {
       receiver.broke(new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'));
       return;
     }
@@ -150,7 +153,9 @@ export class Http2Exchange implements Wire {
     for (let chunk = stream.read() as Buffer | null; chunk !== null; chunk = stream.read() as Buffer | null)
       this.onData(chunk);
     const code = stream.rstCode;
-    if (code === NGHTTP2_NO_ERROR && receiver.status !== 0 && this.error === undefined) {
+    const clean = code === NGHTTP2_NO_ERROR && this.error === undefined;
+    // What befalls the session after END_STREAM does not touch this response.
+    if (receiver.status !== 0 && (clean || (this.ended && this.whole))) {
       this.complete();
       return;
     }
@@ -185,4 +190,12 @@ export class Http2Exchange implements Wire {
       cause,
     );
   }
+}
+
+/**
+ * RFC 9113 §8.2.1: blanks around a value, which HTTP/1.1 ignores, make it malformed. `trim` would also take 0xA0, which
+ * ends many a UTF-8 character.
+ */
+function withoutOuterBlanks(value: string): string {
+  return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';
 }
