@@ -42,6 +42,33 @@ describe('by Link headers', () => {
     expect(server.requests[2]).toMatchObject({ method: 'GET', url: '/v2/more', body: Buffer.alloc(0) });
   });
 
+  test.each([
+    ['http://catalog', '', undefined],
+    ['http://catalog', '/v2', undefined],
+    ['http://catalog', '', 'catalog.internal'],
+    ['https+http://catalog', '/v2', 'catalog'],
+  ])('takes a link to the endpoint that answered for one to %s (path %j, host %s)', async (baseUrl, prefix, host) => {
+    const server = (await serve(page([2]))).enqueue(({ headers }) =>
+      page([1], `http://${headers.host}${prefix}/items?page=2`),
+    );
+    const client = makeClient({
+      baseUrl,
+      auth: { apiKey: { query: 'key', value: 'k' } },
+      discovery: { services: { catalog: [{ url: server.url + prefix, host }] } },
+    });
+    expect(await collect(client.paginate('items', { headers: { 'x-mine': '1' } }))).toEqual([1, 2]);
+    expect(server.requests[1]).toMatchObject({ url: `${prefix}/items?page=2&key=k`, headers: { 'x-mine': '1' } });
+  });
+
+  test("does not take a link outside the endpoint's path for the service's", async () => {
+    const server = await serve(({ headers }) => page([1], `http://${headers.host}/v22/items`));
+    const client = makeClient({
+      baseUrl: 'http://catalog',
+      discovery: { services: { catalog: [`${server.url}/v2`] } },
+    });
+    expect(await outcome(client.paginate('items'))).toMatchObject({ error: { code: 'DestinationNotAllowed' } });
+  });
+
   test("keeps the link's bytes, and lets its values win over a view's", async () => {
     const { server, client } = await setUp(page([], '?page=2&sig=a+b%2f'), page([]));
     await collect(client.with({ query: { page: 1, key: 'k' } }).paginate(''));

@@ -15,6 +15,7 @@ import { check } from '../../support/value-rules.js';
 import { layerHeaders } from '../layer-headers.js';
 import { nextLink } from './link-header.js';
 import type { NextPage } from './paginate-options.js';
+import { onService } from './service-link.js';
 
 export interface PageRequest {
   readonly url: string | URL;
@@ -98,7 +99,7 @@ export class PageRequests {
 
   private movedTo(response: HttpResponse, link: string | URL): PageRequest {
     const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
-      resolveReference(String(link), response.url),
+      onService(resolveReference(String(link), response.url), response),
     );
     if (response.url.startsWith('https') && target.origin.startsWith('http:')) {
       const reason = `the link to the next page, on ${printable(target.origin)}, would leave https`;
