@@ -49,6 +49,7 @@ export interface GatewayOptions extends Pick<ModuleMetadata, 'providers' | 'cont
   middleware?: NestMiddleware['use'];
   prepare?: (app: INestApplication) => unknown;
   http2?: boolean;
+  skipMiddie?: boolean;
 }
 
 export interface Answer {
@@ -107,7 +108,9 @@ export async function gateway(platform: (typeof PLATFORMS)[number], options: Gat
   }
 
   const adapter =
-    platform === 'express' ? new ExpressAdapter() : new FastifyAdapter(options.http2 ? { http2: true } : undefined);
+    platform === 'express'
+      ? new ExpressAdapter()
+      : new FastifyAdapter(options.http2 ? { http2: true } : { skipMiddie: options.skipMiddie });
   const app = await NestFactory.create(AppModule, adapter, { abortOnError: false });
   onCleanup(() => app.close());
   await options.prepare?.(app);

@@ -112,6 +112,13 @@ describe.each(PLATFORMS)('propagate on %s', (platform) => {
   }, 120_000);
 });
 
+it('propagates on a Fastify that takes no middleware', async () => {
+  const server = await serve();
+  const { call } = await gateway('fastify', { client: { baseUrl: server.url, propagate: true }, skipMiddie: true });
+  await call({ headers: STANDARD, body: '{}' });
+  expect(server.requests[0]!.headers).toMatchObject(STANDARD);
+});
+
 describe('propagate in a block of work', () => {
   async function sent(client: HttpClientOptions, headers: Record<string, unknown>, options?: CallOptions) {
     const server = await serve();

@@ -1,5 +1,7 @@
+import type { IncomingMessage } from 'node:http';
 import { Catch } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import type { RawResponse } from './disconnect.js';
 import { inboundContextMiddleware } from './inbound-context.middleware.js';
 import type { ProblemDetailsSettings } from './problem-details-options.js';
 import { ProblemDetailsFilter } from './problem-details.filter.js';
@@ -12,14 +14,32 @@ export interface InstalledEdge {
 @Catch()
 class AllProblemsFilter extends ProblemDetailsFilter {}
 
+interface Platform {
+  use?: unknown;
+  addHook?(
+    name: 'onRequest',
+    hook: (request: { raw: IncomingMessage }, reply: { raw: RawResponse }, done: () => void) => void,
+  ): void;
+}
+
+// Not through `forRoutes`: no wildcard covers every route on every version of Nest.
+function installInboundContext(adapter: AbstractHttpAdapter): void {
+  const middleware = inboundContextMiddleware();
+  const platform = adapter.getInstance<Platform | undefined>();
+  // Fastify with `skipMiddie` takes no middleware.
+  if (platform?.addHook !== undefined && platform.use === undefined)
+    platform.addHook('onRequest', (request, reply, done) => middleware(request.raw, reply.raw, done));
+  else adapter.use(middleware);
+}
+
 /** Adds the inbound context and the filter to an app. Call it once, from a module's `configure()`. */
 export function installEdge(
   config: ApplicationConfig,
   adapterHost: HttpAdapterHost,
   problemDetails: ProblemDetailsSettings | undefined,
 ): InstalledEdge {
-  // Not through `forRoutes`: no wildcard covers every route on every version of Nest.
-  (adapterHost.httpAdapter as AbstractHttpAdapter | null | undefined)?.use(inboundContextMiddleware());
+  const adapter = adapterHost.httpAdapter as AbstractHttpAdapter | null | undefined;
+  if (adapter) installInboundContext(adapter);
   if (problemDetails === undefined) return { close: () => undefined };
   const { all, map } = problemDetails;
   const filter = all ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
