@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
+import { InboundContext } from 'nestjs-http-client-factory';
 import { openTelemetry } from 'nestjs-http-client-factory/opentelemetry';
 import { fault } from 'nestjs-http-client-factory/testing';
 import { onCleanup, serve } from '../support/index.js';
@@ -55,6 +56,14 @@ describe('beside @opentelemetry/instrumentation-undici', () => {
     const [first, second] = spans().map(traceparentOf);
     expect(spans()).toHaveLength(2);
     expect(server.requests.map(({ headers }) => headers.traceparent)).toEqual([first, second, second]);
+  });
+
+  it("a propagated traceparent gives way to that instrumentation's", async () => {
+    const [{ spans }, server] = [instrumentUndici(), await serve()];
+    const headers = { traceparent: `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`, tracestate: 'a=b' };
+    await InboundContext.run({ headers }, () => makeClient({ propagate: true }).get(server.url));
+    const { traceparent, tracestate } = server.requests[0]!.headers;
+    expect([traceparent, tracestate]).toEqual([traceparentOf(spans()[0]!), undefined]);
   });
 
   it('a request that filter leaves out gets no span from either', async () => {

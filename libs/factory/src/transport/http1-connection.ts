@@ -9,6 +9,7 @@ import { diagnose, TransportFault } from './error-translation.js';
 import { disguiseContinue } from './interim-responses.js';
 import { refusal } from './proxy-tunnel.js';
 import type { Receiver, Wire } from './receiver.js';
+import { withSingleTrace } from './single-trace.js';
 import { type Upload, uploadChunks } from './upload.js';
 
 const LONGEST_IDLE = 600_000;
@@ -84,8 +85,8 @@ export class Http1Connection implements Connection {
       reset: upload !== undefined && (method === 'GET' || method === 'HEAD'),
     };
     this.used = true;
-    receiver.wire = this.exchange = new Exchange(this, receiver);
-    this.client.dispatch(options as Dispatcher.DispatchOptions, this.exchange);
+    const exchange = (receiver.wire = this.exchange = new Exchange(this, receiver));
+    withSingleTrace(headers, () => this.client.dispatch(options as Dispatcher.DispatchOptions, exchange));
   }
 
   release(): void {
