@@ -31,7 +31,7 @@ export { HttpResponse, type HttpResponseInit } from './message/http-response.js'
 export type { HttpSerializer } from './message/payload.js';
 export type { TransferProgress } from './message/progress.js';
 export type { HttpQuery, QueryValue } from './message/query.js';
-export type { StandardSchema } from './message/standard-schema.js';
+export type { SchemaResult, StandardSchema } from './message/standard-schema.js';
 export type { PathParams } from './message/url-template.js';
 export * from './nest/api/public.js';
 export * from './nest/edge/public.js';

@@ -1,4 +1,11 @@
-import { endpoint, HttpApi, toProblemDetails } from 'nestjs-http-client-factory';
+import {
+  endpoint,
+  HttpApi,
+  type HttpClientEvent,
+  type HttpHandlerOption,
+  type StandardSchema,
+  toProblemDetails,
+} from 'nestjs-http-client-factory';
 import { z } from 'zod';
 
 // Exported, so that the compiler has to write the base class into a declaration file.
@@ -12,5 +19,8 @@ export function misuse(api: StockApi): Promise<{ level: number }> {
   return api.level({ params: { id: 'a' } });
 }
 
-// Its return type is inferred, so the declaration file must be able to name it.
+// Their return types are inferred, so the declaration file must be able to name them.
 export const problemOf = (error: unknown) => toProblemDetails(error);
+export const unlessCallEnd = (event: HttpClientEvent) => (event.type === 'callEnd' ? undefined : event);
+export const unlessInstance = (handler: HttpHandlerOption) => (typeof handler === 'object' ? undefined : handler);
+export const check = (schema: StandardSchema) => schema['~standard'].validate(1);

@@ -7,10 +7,11 @@ import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-
 export type HandlerClass<T> = abstract new (...args: never[]) => T;
 
 /** A handler as a function, an instance or an injectable class. */
-export type HttpHandlerOption = HttpHandlerFn | HttpHandler | HandlerClass<HttpHandler>;
+export type HttpHandlerOption = HttpHandlerFn | HttpHandler | (abstract new (...args: never[]) => HttpHandler);
 
 /** A function that makes the primary handler at each rotation, or an instance or injectable class that stays. */
-export type PrimaryHandlerOption = PrimaryHandlerFactory | PrimaryHandler | HandlerClass<PrimaryHandler>;
+export type PrimaryHandlerOption =
+  PrimaryHandlerFactory | PrimaryHandler | (abstract new (...args: never[]) => PrimaryHandler);
 
 export function isHandlerClass(value: unknown): value is HandlerClass<object> {
   if (typeof value !== 'function') return false;

@@ -55,5 +55,3 @@ export interface BreakerStateEvent {
   readonly state: BreakerState;
   readonly previous: BreakerState;
 }
-
-export type ResilienceEvent = RetryEvent | HedgeEvent | AttemptTimeoutEvent | FallbackEvent | BreakerStateEvent;

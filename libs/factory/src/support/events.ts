@@ -1,5 +1,11 @@
 import type { HttpRejectedException } from '../errors/failure-exceptions.js';
-import type { ResilienceEvent } from '../resilience/resilience-events.js';
+import type {
+  AttemptTimeoutEvent,
+  BreakerStateEvent,
+  FallbackEvent,
+  HedgeEvent,
+  RetryEvent,
+} from '../resilience/resilience-events.js';
 
 /** A call has ended, well or not. For a stream, that is at the headers. */
 export interface CallEndEvent {
@@ -35,4 +41,12 @@ export interface RejectionEvent {
 }
 
 /** What `onEvent` is told. Later releases may add types, so let a listener ignore those it does not know. */
-export type HttpClientEvent = CallEndEvent | RotationEvent | RejectionEvent | ResilienceEvent;
+export type HttpClientEvent =
+  | CallEndEvent
+  | RotationEvent
+  | RejectionEvent
+  | RetryEvent
+  | HedgeEvent
+  | AttemptTimeoutEvent
+  | FallbackEvent
+  | BreakerStateEvent;
