@@ -62,6 +62,8 @@ test('four processes share 100 a second, and keep serving while Redis is stopped
   for (const { child } of fleet) child.send('start');
   // Past the first window, in which the processes are still warming up.
   await upstream.waitForRequest(200);
+  // Each window's requests come at its start. Counting from there would put a whole window on the edge of the ten seconds.
+  await sleep(500);
   const shared = await during(10);
   expect(shared.length).toBeGreaterThanOrEqual(900);
   expect(shared.length).toBeLessThanOrEqual(1100);
