@@ -73,6 +73,8 @@ describe('a mistake in an option names the client and the option', () => {
     ['a bad value in defaults', [api(), Http.forRoot({ defaults: { timeout: 0 } })], 'timeout', /above zero/],
     ['an undefined baseUrl', [api({ baseUrl: undefined })], 'baseUrl', /is undefined. Check the variable/],
     ['an undefined baseUrl from a factory', [apiAsync(giving({ baseUrl: undefined }))], 'baseUrl', /is undefined/],
+    ['two URLs as one baseUrl', [api({ baseUrl: 'https://a,https://b' })], 'baseUrl', /several URLs/],
+    ['two hosts as one origin', [api({ allowedOrigins: ['https://a;b'] })], 'allowedOrigins[0]', /several URLs/],
     ['an empty baseUrl', [api({ baseUrl: '' })], 'baseUrl', /empty/],
     ['a bad inheritDefaults', [api({ inheritDefaults: 'no' })], 'inheritDefaults', /true or false/],
     ['global among the options', [api({ global: true })], 'global', /second argument/],

@@ -19,7 +19,10 @@ export const urlRule: Rule<Target> = {
     const text = typeof value === 'string' ? value : (value as Partial<URL> | null | undefined)?.href;
     if (typeof text !== 'string' || text.trim() === '')
       throw at.expected('an absolute URL, such as https://api.example.com', value);
-    return validated(at, () => parseTarget(text.trim()));
+    const target = validated(at, () => parseTarget(text.trim()));
+    // The URL standard allows these in a host, so "https://a,https://b" would pass for one URL.
+    if (/[,;]/.test(target.origin)) throw at.error('holds several URLs or hosts, where one belongs.');
+    return target;
   },
 };
 
