@@ -13,7 +13,10 @@ export function locationOf({ headers }: HttpResponse, base: string): Target | un
 }
 
 /** Whether a URL lies on an endpoint: under its path, and at its address or at the `Host` that it is sent. */
-export function liesOn(target: Target, { origin, prefix, host }: Endpoint): boolean {
+export function liesOn(
+  target: Target,
+  { origin, prefix, host }: Pick<Endpoint, 'origin' | 'prefix' | 'host'>,
+): boolean {
   if (!target.path.startsWith(prefix) || !/^(?:[/?]|$)/.test(target.path.slice(prefix.length))) return false;
   return target.origin === origin || (host !== undefined && target.origin === originUnder(host, origin));
 }

@@ -1,3 +1,4 @@
+import { liesOn } from '../../discovery/endpoint-location.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { splitQuery } from '../../message/query.js';
 import { parseTarget, type Target } from '../../message/url.js';
@@ -10,13 +11,10 @@ export function onService(link: Target, { request }: HttpResponse): Target {
   if (request?.logicalUrl === undefined) return link;
   const service = parseTarget(request.logicalUrl);
   if (service.origin === request.origin || service.origin === link.origin) return link;
-  const underHost = request.origin.replace(/\/\/.*/, () => `//${request.headers.get('host') ?? ''}`);
-  const isOwn =
-    link.origin === request.origin || (URL.canParse(underHost) && link.origin === new URL(underHost).origin);
   const [[sent], [asked]] = [splitQuery(request.path), splitQuery(service.path)];
-  if (!isOwn || !sent.endsWith(asked)) return link;
+  if (!sent.endsWith(asked)) return link;
   const prefix = sent.slice(0, sent.length - asked.length);
+  if (!liesOn(link, { origin: request.origin, prefix, host: request.headers.get('host') })) return link;
   const rest = link.path.slice(prefix.length);
-  if (!link.path.startsWith(prefix) || !/^(?:[/?]|$)/.test(rest)) return link;
   return { origin: service.origin, path: rest.startsWith('/') ? rest : `/${rest}` };
 }
