@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { constants, createServer, type ServerHttp2Stream } from 'node:http2';
+import { connect, createServer as createTcpServer, type Socket } from 'node:net';
 import { Duplex, PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
@@ -289,4 +290,31 @@ test('a header value loses its outer blanks, and keeps a last byte of 0xA0', asy
   const value = Buffer.from('voilà').toString('latin1');
   const headers = { one: ` \t${value} `, many: [`${value}\t`, 'b'] };
   expect(await client.getJson('', { headers })).toEqual([value, `${value}, b`]);
+});
+
+test('a session that has gone silent is replaced after a timeout', async () => {
+  const server = await serve({ body: 'ok' }, { http2: true });
+  const sockets: Socket[] = [];
+  const relay = createTcpServer((near) => {
+    const far = connect(server.port, '127.0.0.1');
+    sockets.push(
+      near.on('error', () => undefined),
+      far.on('error', () => undefined),
+    );
+    near.pipe(far).pipe(near);
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => {
+    for (const socket of sockets) socket.destroy();
+    return new Promise((resolve) => relay.close(resolve));
+  });
+  const client = makeClient({
+    baseUrl: `http://127.0.0.1:${(relay.address() as any).port}`,
+    connections: { http2: 'prior-knowledge', idleTimeout: '1m' },
+  });
+  await client.get('');
+  for (const socket of sockets) socket.unpipe();
+  expect(await rejection(client.get('', { timeout: 20 }))).toMatchObject({ code: 'Timeout' });
+  await until(() => client.stats().connections.open === 0);
+  expect(await client.getText('')).toBe('ok');
 });

@@ -15,6 +15,8 @@ const STREAM_WINDOW = 256 * 1024;
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
 // A session with no memory left refuses frames, and the default is 10 MB.
 const SESSION_MEMORY_MB = 1024;
+// Retiring a session that was only slow costs one handshake, so this can be short.
+const PING_PATIENCE = 1000;
 
 export interface Http2Owner {
   readonly route: Route;
@@ -40,6 +42,7 @@ export class Http2Connection implements Connection {
   private idle = false;
   private retired = false;
   private idleTimer: Timer | undefined = undefined;
+  private pingTimer: Timer | undefined = undefined;
 
   constructor(
     readonly socket: Socket,
@@ -59,6 +62,7 @@ export class Http2Connection implements Connection {
     });
     socket.once('close', () => {
       this.setIdle(false);
+      clearTimeout(this.pingTimer);
       owner.onSessionClose(this);
     });
     this.ready = new Promise((resolve, reject) => {
@@ -98,6 +102,16 @@ export class Http2Connection implements Connection {
     if (this.active > 0) return;
     if (this.usable) this.setIdle(true);
     else this.close();
+  }
+
+  /** Giving up a stream leaves its session open, so one whose server has gone silent would take request after request. */
+  checkAlive(): void {
+    if (this.pingTimer !== undefined || !this.usable) return;
+    this.pingTimer = startTimer(() => this.retire(), PING_PATIENCE)?.unref();
+    this.session.ping(() => {
+      clearTimeout(this.pingTimer);
+      this.pingTimer = undefined;
+    });
   }
 
   /** Takes no more streams, and closes after the last. */

@@ -79,6 +79,7 @@ export class Http2Exchange implements Wire {
       stream?.close(NGHTTP2_CANCEL);
       stream?.resume();
     }
+    if (this.receiver.status === 0) this.connection.checkAlive();
     this.connection.release();
   }
 
