@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import { certificates } from '../support/certificates.js';
 import { rejection, serve } from '../support/index.js';
@@ -135,4 +136,31 @@ test.each([
   const client = makeClient({ baseUrl: (await serve(reply)).url, ...clientOptions });
   expect((await client.send({ url: '', ...callOptions })).status).toBe(302);
   expect(await rejection(client.get('', callOptions))).toMatchObject({ code: 'StatusNotSuccess', status: 302 });
+});
+
+describe.each([
+  ['is too large', {}, 'x'.repeat(300), 'ConfigurationLimitExceeded'],
+  [
+    'is too large once decoded',
+    { 'content-encoding': 'gzip' },
+    gzipSync('x'.repeat(300)),
+    'ConfigurationLimitExceeded',
+  ],
+  ['is not the gzip that it claims', { 'content-encoding': 'gzip' }, 'Moved', 'InvalidResponse'],
+])('a redirect whose body %s', (_name, headers, body, code) => {
+  const start = async () =>
+    (
+      await serve(({ url }) =>
+        url === '/b' ? { body: 'there' } : { status: 302, headers: { location: '/b', ...headers }, body },
+      )
+    ).url;
+
+  test('is followed', async () => {
+    expect(await makeClient({ maxResponseSize: 100 }).getText(await start())).toBe('there');
+  });
+
+  test('fails the call that asked for it', async () => {
+    const call = makeClient({ maxResponseSize: 100 }).send({ url: await start(), redirects: false });
+    expect(await rejection(call)).toMatchObject({ code, status: 302 });
+  });
 });

@@ -1,13 +1,14 @@
 import { once } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { brotliCompressSync, createGzip, deflateRawSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, createGzip, deflateRawSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import { HttpResponse } from 'nestjs-http-client-factory';
 import { fault, nodeHandler } from 'nestjs-http-client-factory/testing';
 import { rejection, serve, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
 
+const SO_FAR = { finishFlush: constants.Z_SYNC_FLUSH };
 const CHUNK = Buffer.alloc(64 * 1024, 'x');
 
 async function endless(http2 = false) {
@@ -120,6 +121,22 @@ describe('content codings', () => {
     const { body } = await makeClient().stream(server.url);
     expect(String((await once(body, 'data'))[0])).toBe('first');
     body.destroy();
+  });
+
+  test.each([
+    ['gzip', '1\n2\n', gzipSync('1\n2\n', SO_FAR)],
+    ['gzip', text, gzipSync(text, SO_FAR)],
+    ['gzip, gzip', text, gzipSync(gzipSync(text, SO_FAR), SO_FAR)],
+  ])('a body in %s that breaks gives all that did arrive, and then fails (%#)', async (coding, sent, bytes) => {
+    const head = `HTTP/1.1 200 OK\r\ncontent-encoding: ${coding}\r\ncontent-length: ${bytes.length + 1}\r\n\r\n`;
+    const server = await serve(fault.raw(Buffer.concat([Buffer.from(head), bytes])));
+    const { body } = await makeClient().stream(server.url);
+    let read = '';
+    const reading = async () => {
+      for await (const chunk of body) read += await sleep(1, chunk);
+    };
+    expect(await rejection(reading())).toMatchObject({ code: 'ResponseEnded', status: 200 });
+    expect(read).toBe(sent);
   });
 
   test('a bomb that nobody reads is not inflated', async () => {

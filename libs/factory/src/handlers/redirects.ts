@@ -5,6 +5,7 @@ import { filterHeaders } from '../message/header-merge.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
+import { isRedirect } from '../message/is-redirect.js';
 import type { OriginPolicy } from '../message/origin-policy.js';
 import { isReplayable } from '../message/payload.js';
 import { resolveReference, type Target } from '../message/url.js';
@@ -74,14 +75,11 @@ export function redirectsStep(
     return response;
   }
 
-  return (request, next) =>
-    request.call.options.redirects === false
-      ? next(request)
-      : next(request).then((response) => (isRedirect(response) ? follow(request, response, next) : response));
-}
-
-function isRedirect({ status, headers }: HttpResponse): boolean {
-  return status >= 301 && (status <= 303 || status === 307 || status === 308) && headers.has('location');
+  return (request, next) => {
+    if (request.call.options.redirects === false) return next(request);
+    request.call.followsRedirects = true;
+    return next(request).then((response) => (isRedirect(response) ? follow(request, response, next) : response));
+  };
 }
 
 function locationOf(request: HttpRequest, { status, headers }: HttpResponse): Target {

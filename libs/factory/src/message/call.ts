@@ -54,6 +54,8 @@ export class Call implements Linked<Call> {
   sources: unknown[] | undefined = undefined;
   /** The newest copy of the request. It has the credentials that inner steps added, which the log must not show. */
   latest: HttpRequest | undefined = undefined;
+  /** Whether a redirect will be followed, so that its body is of no use to the caller. */
+  followsRedirects = false;
   /** Whether a redirect has been followed. */
   redirected = false;
   /** Whether the pipeline has given its answer. */

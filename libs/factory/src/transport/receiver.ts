@@ -5,6 +5,7 @@ import { HttpRequestException } from '../errors/http-request-exception.js';
 import { filterHeaders } from '../message/header-merge.js';
 import type { HttpRequest } from '../message/http-request.js';
 import { EMPTY_BODY, HttpResponse } from '../message/http-response.js';
+import { isRedirect } from '../message/is-redirect.js';
 import { tooLarge } from '../message/response-errors.js';
 import type { CancelListener } from '../support/cancellation.js';
 import { formatDuration } from '../support/duration.js';
@@ -84,7 +85,7 @@ export class Receiver implements CancelListener, BodySource {
     }
     if (this.discarding) return;
     if (this.scope !== undefined && ok) this.openStream(this.scope);
-    else if (this.length > call.settings.maxResponseSize) this.fail(this.overLimit());
+    else if (this.length > call.settings.maxResponseSize) this.refuseBody(this.overLimit());
   }
 
   data(chunk: Buffer): void {
@@ -94,7 +95,7 @@ export class Receiver implements CancelListener, BodySource {
       // Pausing on the last byte would hide the end of the message, and an idle close would then look like a cut.
       if (!this.body.input.write(chunk) && this.size !== this.length) this.wire?.pause();
     } else if (this.discarding) return;
-    else if (this.size > this.request.call.settings.maxResponseSize) this.fail(this.overLimit());
+    else if (this.size > this.request.call.settings.maxResponseSize) this.refuseBody(this.overLimit());
     else if (this.first === EMPTY_BODY) this.first = chunk;
     else if ((this.chunks ??= [this.first]).push(chunk) - this.joined > MOST_LOOSE_CHUNKS) {
       this.joined = this.chunks.push(Buffer.concat(this.chunks.splice(this.joined)));
@@ -111,7 +112,7 @@ export class Receiver implements CancelListener, BodySource {
     const bytes = this.chunks === undefined ? this.first : Buffer.concat(this.chunks, this.size);
     this.finish();
     if (this.codings === undefined || bytes.length === 0) this.resolve(this.build(bytes, false));
-    else this.decode(bytes, this.codings).then(this.resolve, this.reject);
+    else this.decode(bytes, this.codings);
   }
 
   /** The wire has failed, with an error of undici's or Node's or with a `TransportFault`. */
@@ -121,13 +122,12 @@ export class Receiver implements CancelListener, BodySource {
     this.finish();
     this.wire?.abort();
     if (this.body === undefined) this.reject(failure);
-    else this.body.failWhenDrained(failure);
+    else this.body.input.cut(failure);
   }
 
   /** Ends the exchange at once, with the error that the caller is to get. */
   fail(error: unknown): void {
     this.body?.destroy(error as Error);
-    if (this.finished) return;
     this.abandon();
     this.reject(error);
   }
@@ -153,7 +153,16 @@ export class Receiver implements CancelListener, BodySource {
   }
 
   undecodable(cause: unknown): void {
-    this.fail(this.badCoding(cause));
+    this.refuseBody(this.badCoding(cause));
+  }
+
+  /** A redirect is followed whatever its body is like. Any other response fails with it. */
+  private refuseBody(error: Error): void {
+    const { status, headers, request } = this;
+    if (request.call.followsRedirects && headers !== undefined && isRedirect({ status, headers })) {
+      this.abandon();
+      this.resolve(this.build(EMPTY_BODY, true));
+    } else this.fail(error);
   }
 
   private openStream(scope: AsyncResource): void {
@@ -168,14 +177,14 @@ export class Receiver implements CancelListener, BodySource {
     this.resolve(response);
   }
 
-  private async decode(bytes: Buffer, codings: Coding[]): Promise<HttpResponse> {
+  private decode(bytes: Buffer, codings: Coding[]): void {
     const { call, cancellation } = this.request;
-    const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).catch((cause: unknown) => {
-      throw this.badCoding(cause);
-    });
-    const decoded = await cancellation.race(decoding);
-    if (decoded === undefined) throw this.overLimit();
-    return this.build(decoded, true);
+    const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).then(
+      (decoded) =>
+        decoded === undefined ? this.refuseBody(this.overLimit()) : this.resolve(this.build(decoded, true)),
+      (cause: unknown) => this.undecodable(cause),
+    );
+    cancellation.race(decoding).catch(this.reject);
   }
 
   private build(body: Buffer | StreamedBody, decoded: boolean): HttpResponse {

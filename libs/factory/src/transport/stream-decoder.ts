@@ -5,6 +5,8 @@ import { CHUNK_SIZE, type Coding } from './content-coding.js';
 export interface Sink {
   write(chunk: Buffer): boolean;
   end(): void;
+  /** In place of `end`: the body broke off. What did arrive is passed on first. */
+  cut(error: Error): void;
 }
 
 /** Undoes one content coding as the body comes, no faster than its sink takes the result. */
@@ -12,6 +14,7 @@ export class StreamDecoder implements Sink {
   /** Asks whoever writes here for more. */
   resumeSource: () => void = () => undefined;
   private transform: Transform | undefined = undefined;
+  private failure: Error | undefined = undefined;
 
   constructor(
     private readonly coding: Coding,
@@ -32,6 +35,14 @@ export class StreamDecoder implements Sink {
     else this.transform.end();
   }
 
+  /** Ending the input would make zlib fail, and drop what it has decoded and nobody has read yet. */
+  cut(error: Error): void {
+    const { transform } = this;
+    this.failure = error;
+    if (transform === undefined || transform.readableEnded) this.sink.cut(error);
+    else transform.write(Buffer.alloc(0), () => transform.push(null));
+  }
+
   resume(): void {
     this.transform?.resume();
   }
@@ -48,7 +59,8 @@ export class StreamDecoder implements Sink {
       })
       .on('drain', () => this.resumeSource())
       .on('end', () => {
-        this.sink.end();
+        if (this.failure === undefined) this.sink.end();
+        else this.sink.cut(this.failure);
         this.resumeSource();
       })
       .on('error', this.onError);

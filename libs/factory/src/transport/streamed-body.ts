@@ -30,7 +30,11 @@ export class StreamedBody extends Readable {
     this.#source = source;
     // A body that breaks while nobody reads it must not end the process. A later reader still gets the error.
     this.on('error', () => undefined);
-    let sink: Sink = { write: (chunk) => this.#deliver(chunk), end: () => this.push(null) };
+    let sink: Sink = {
+      write: (chunk) => this.#deliver(chunk),
+      end: () => this.push(null),
+      cut: (error) => this.#failWhenDrained(error),
+    };
     for (const coding of codings.toReversed()) {
       const decoder = new StreamDecoder(coding, sink, (error) => source.undecodable(error));
       decoder.resumeSource = (): void => source.resume();
@@ -46,13 +50,6 @@ export class StreamedBody extends Readable {
   stopClock(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-  }
-
-  /** Fails the stream once the reader has taken what did arrive. */
-  failWhenDrained(error: Error): void {
-    for (const decoder of this.#decoders) decoder.destroy();
-    if (this.readableLength === 0) this.destroy(error);
-    else this.#failure = error;
   }
 
   /** In the caller's async context. A reused socket's is that of whoever opened it, who may be another user. */
@@ -78,6 +75,12 @@ export class StreamedBody extends Readable {
     for (const decoder of this.#decoders) decoder.destroy();
     this.#source.abandon();
     done(error);
+  }
+
+  /** Fails the stream once the reader has taken what did arrive. */
+  #failWhenDrained(error: Error): void {
+    if (this.readableLength === 0) this.destroy(error);
+    else this.#failure = error;
   }
 
   #deliver(chunk: Buffer): boolean {
