@@ -19,7 +19,7 @@ export interface CallerRunner extends Runner {
   run(slice: Slice): Promise<Sample>;
 }
 
-export function callerRunner(stage: Stage, task: CallerTask, slice: Slice, warmUpSlice = slice): CallerRunner {
+export function callerRunner(stage: Stage, task: CallerTask, slice: Slice): CallerRunner {
   const child = new Child<Slice, Sample>(new URL('../caller.js', import.meta.url), task, stage.env);
   const run = async (asked: Slice): Promise<Sample> => {
     const before = await stage.connections();
@@ -28,7 +28,7 @@ export function callerRunner(stage: Stage, task: CallerTask, slice: Slice, warmU
   };
   return {
     run,
-    warmUp: () => warmUp(stage, () => child.ask(warmUpSlice)),
+    warmUp: () => warmUp(stage, () => child.ask(slice)),
     slice: () => run(slice),
     close: () => child.close(),
   };

@@ -1,7 +1,7 @@
 // The cases in which every client does the same thing.
 import type { CallerTask } from '../caller.js';
 import type { Case, Contestant, Goal, Runner } from '../case.js';
-import { MIB } from '../metrics.js';
+import { MIB, type Sample } from '../metrics.js';
 import type { Stage } from '../stage.js';
 import type { WorkloadName } from '../workloads.js';
 import { callerRunner } from './caller-runner.js';
@@ -74,7 +74,7 @@ export const otherCalls = [
 export const stream: Case = {
   name: 'stream',
   title: 'A streamed download of 1 GiB',
-  seconds: 25,
+  seconds: 240,
   metrics: ['throughput', 'cpuPerMib', 'memory'],
   goals: [
     {
@@ -86,12 +86,19 @@ export const stream: Case = {
       limit: 0.9,
     },
   ],
-  contestants: everyClient((client, stage) =>
-    callerRunner(
-      stage,
-      { ...client, workload: 'stream', origin: stage.origin, callers: 1 },
-      { calls: 1, bytes: (stage.quick ? 32 : 1024) * MIB },
-      { calls: 1, bytes: 32 * MIB },
-    ),
-  ),
+  // A process keeps its luck with the memory allocator, which can halve its speed. So each download gets a new one.
+  contestants: everyClient((client, stage) => ({
+    async slice(): Promise<Sample> {
+      const download = { calls: 1, bytes: (stage.quick ? 32 : 1024) * MIB };
+      const runner = callerRunner(stage, { ...client, workload: 'stream', origin: stage.origin, callers: 1 }, download);
+      try {
+        if (!stage.quick) await runner.run({ calls: 1, bytes: 256 * MIB });
+        return await runner.slice();
+      } finally {
+        await runner.close();
+      }
+    },
+    warmUp: () => Promise.resolve(),
+    close: () => Promise.resolve(),
+  })),
 };

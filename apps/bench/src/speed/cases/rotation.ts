@@ -12,7 +12,8 @@ function contestant(key: string, label: string, rotates: boolean): Contestant {
       // JSON has no Infinity, and no run lasts an hour.
       const options = { handlerLifetime: rotates ? 1000 : 3_600_000, tls: { ca: stage.certificate } };
       const task = { peer: 'factory', workload: 'get', origin: stage.secureOrigin, callers: 50, options } as const;
-      const runner = callerRunner(stage, task, { duration: DURATION }, { calls: 1000 });
+      // The warm-up has rotations too: the first ones make V8 compile much of the request path again.
+      const runner = callerRunner(stage, task, { duration: DURATION });
       return {
         ...runner,
         async slice() {
@@ -30,7 +31,7 @@ function contestant(key: string, label: string, rotates: boolean): Contestant {
 export const rotation: Case = {
   name: 'rotation',
   title: 'Rotation over TLS, 50 callers',
-  seconds: 20,
+  seconds: 60,
   metrics: ['p99', 'p50', 'p999', 'cpu', 'rate', 'connections'],
   contestants: [contestant('none', 'No rotation', false), contestant('rotating', 'A rotation every second', true)],
   goals: [
