@@ -143,6 +143,40 @@ describe('an app that serves HTTP', () => {
     expect((await inbound).problem).toMatchObject({ code: 'Canceled' });
   });
 
+  it('is not held by a call that an inbound request starts while the app closes', async () => {
+    const server = await serve(fault.hang());
+    let answer: (reply: object) => void;
+    server.enqueue(() => new Promise((resolve) => (answer = resolve)));
+    const { app, caller } = await gateway(server.url, { shutdownTimeout: 300 });
+    const inbound = rejection(caller.get('', { timeout: '3s' }));
+    await server.waitForRequest();
+
+    const closed = app.close();
+    await until(() => !app.getHttpServer().listening);
+    answer!({ body: 'first' });
+
+    expect((await inbound).problem).toMatchObject({ code: 'Canceled' });
+    expect(server.requestCount).toBe(2);
+    await closed;
+  });
+
+  it('lets shutdown hooks call, however short shutdownTimeout is', async () => {
+    const server = await serve({ delay: 50 });
+    @Injectable()
+    class Farewell {
+      constructor(@InjectHttpClient('api') readonly http: HttpClient) {}
+      beforeApplicationShutdown = () => this.http.get('before');
+      onApplicationShutdown = () => this.http.get('shutdown');
+    }
+    const imports = [Http.register({ name: 'api', baseUrl: server.url }), Http.forRoot({ shutdownTimeout: 1 })];
+    const app = await NestFactory.create(moduleOf('App', { imports, providers: [Farewell] }));
+    await app.listen(0, '127.0.0.1');
+
+    await app.close();
+
+    expect(server.requests.map(({ url }) => url)).toEqual(['/before', '/shutdown']);
+  });
+
   it.each<[HttpClientRootOptions | undefined, number]>([
     [undefined, 502],
     [{ problemDetails: false }, 500],

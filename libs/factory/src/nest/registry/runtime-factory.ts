@@ -1,6 +1,9 @@
 import { Logger } from '@nestjs/common';
 import { type ClientHost, ClientRuntime } from '../../client/client-runtime.js';
 import { type OptionLayer, resolveSettings } from '../../client/client-settings.js';
+import { startTimer, type Timer } from '../../support/clock.js';
+
+const SHORTEST_SWEEP = 10;
 
 /** Makes the runtimes of one app, and closes them at its shutdown. */
 export class RuntimeFactory {
@@ -9,6 +12,7 @@ export class RuntimeFactory {
   private readonly made = new Set<WeakRef<ClientRuntime>>();
   private readonly collected = new FinalizationRegistry<WeakRef<ClientRuntime>>((gone) => this.made.delete(gone));
   private closed = false;
+  private sweep: Timer | undefined = undefined;
 
   /** The layers hold instances in place of handler classes. */
   create(name: string, layers: readonly OptionLayer[]): ClientRuntime {
@@ -27,7 +31,22 @@ export class RuntimeFactory {
     for (const runtime of this.alive()) void runtime.calls.drain(timeout);
   }
 
+  /** The same for the calls that start from now on, each within a tenth of `timeout`, until `stopLimiting()`. */
+  limitLaterCalls(timeout: number): void {
+    const next = (): void => {
+      this.limitOpenCalls(timeout);
+      this.limitLaterCalls(timeout);
+    };
+    this.stopLimiting();
+    this.sweep = startTimer(next, Math.max(timeout / 10, SHORTEST_SWEEP))?.unref();
+  }
+
+  stopLimiting(): void {
+    clearTimeout(this.sweep);
+  }
+
   async close(timeout: number): Promise<void> {
+    this.stopLimiting();
     this.closed = true;
     await Promise.all(this.alive().map((runtime) => runtime.close(timeout)));
   }

@@ -1,4 +1,6 @@
+import type { Server } from 'node:net';
 import {
+  type BeforeApplicationShutdown,
   Global,
   Inject,
   Module,
@@ -7,7 +9,13 @@ import {
   type OnModuleDestroy,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import {
+  type AbstractHttpAdapter,
+  ApplicationConfig,
+  HttpAdapterHost,
+  ModuleRef,
+  ModulesContainer,
+} from '@nestjs/core';
 import { InboundContext } from '../../handlers/inbound-context.js';
 import { installEdge } from '../edge/install-edge.js';
 import { HttpClientFactory } from '../http-client-factory.js';
@@ -32,7 +40,9 @@ import { RuntimeClients } from '../registry/runtime-clients.js';
   ],
   exports: [REGISTRY, HttpClientFactory],
 })
-export class HttpClientCoreModule implements NestModule, OnModuleInit, OnModuleDestroy, OnApplicationShutdown {
+export class HttpClientCoreModule
+  implements NestModule, OnModuleInit, OnModuleDestroy, BeforeApplicationShutdown, OnApplicationShutdown
+{
   constructor(
     @Inject(REGISTRY) private readonly registry: ClientRegistry,
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
@@ -51,6 +61,16 @@ export class HttpClientCoreModule implements NestModule, OnModuleInit, OnModuleD
   /** The server closes next, and waits for inbound requests, which may be waiting for a call that hangs. */
   onModuleDestroy(): void {
     this.registry.runtimes.limitOpenCalls(this.registry.settings.shutdownTimeout);
+  }
+
+  /** Those requests may start more calls. Once the server has closed, a call is a shutdown hook's, and is left alone. */
+  beforeApplicationShutdown(): void {
+    const { runtimes, settings } = this.registry;
+    const adapter = this.adapterHost.httpAdapter as AbstractHttpAdapter<Server | undefined> | null | undefined;
+    const server = adapter?.getHttpServer();
+    if (server?.listening !== true) return;
+    runtimes.limitLaterCalls(settings.shutdownTimeout);
+    server.once('close', () => runtimes.stopLimiting());
   }
 
   async onApplicationShutdown(): Promise<void> {
