@@ -32,6 +32,23 @@ describe('by Link headers', () => {
     expect(server.requests[2]?.headers).toMatchObject({ accept: 'application/json', 'x-mine': '1' });
   });
 
+  test.each([
+    ['its Link header', undefined],
+    ['its body', (links: string[]) => links[0]],
+  ])('takes out a key that the server copied into a link in %s', async (_, next) => {
+    const other = await serve({ body: [] });
+    const links = ['?page=2&key=a+b', `${other.url}/list?key=a%20b&page=3`];
+    const server = (await serve()).enqueue(...links.map((link) => page([link], link)));
+    const auth = { apiKey: { query: 'key', value: 'a b' } };
+    const client = makeClient({ baseUrl: server.url, allowedOrigins: '*', auth });
+
+    const shown = await collect(client.paginate('list', { next, items: (_page: string[], { url }) => [url] }));
+
+    expect(shown).toEqual([`${server.url}/list`, `${server.url}/list?page=2`, `${other.url}/list?page=3`]);
+    expect(urls(server)).toEqual(['/list?key=a%20b', '/list?page=2&key=a%20b']);
+    expect(urls(other)).toEqual(['/list?page=3']);
+  });
+
   test('resolves a link against the URL that answered, and follows it with GET', async () => {
     const { server, client } = await setUp(
       { status: 307, headers: { location: '/v2/list' } },

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { StreamOptions } from '../../client/call-options.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { withoutQueryKey } from '../../handlers/auth/query-key.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { InvalidInput } from '../../message/invalid-input.js';
 import { readOwnOptions } from '../../message/own-options.js';
@@ -99,7 +100,7 @@ export class PageRequests {
 
   private movedTo(response: HttpResponse, link: string | URL): PageRequest {
     const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
-      onService(resolveReference(String(link), response.url), response),
+      onService(resolveReference(withoutQueryKey(String(link), response), response.url), response),
     );
     if (response.url.startsWith('https') && target.origin.startsWith('http:')) {
       const reason = `the link to the next page, on ${printable(target.origin)}, would leave https`;

@@ -1,7 +1,16 @@
 import { HttpHeaders } from '../../errors/http-headers.js';
+import type { Call } from '../../message/call.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { joinQuery, mergeQueryStrings, splitQuery } from '../../message/query.js';
+
+/** For each call that has sent a key, what takes that key out of a link. */
+const removers = new WeakMap<Call, (link: string) => string>();
+
+/** A link that a response gave, without the key of its call. The client adds that again where it may go. */
+export function withoutQueryKey(link: string, { request }: HttpResponse): string {
+  return (request && removers.get(request.call)?.(link)) ?? link;
+}
 
 /** Adds a key to the query. `pair` is the name and the value, already escaped. */
 export function queryKeyStep(pair: string): HttpHandlerFn {
@@ -25,6 +34,7 @@ export function queryKeyStep(pair: string): HttpHandlerFn {
 
   return (request, next) => {
     const [path, query] = splitQuery(request.path);
+    removers.set(request.call, withoutKey);
     return next(request.routeTo(request.origin, joinQuery(path, mergeQueryStrings(query, pair)))).then(cleaned);
   };
 }
