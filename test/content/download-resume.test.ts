@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { type DownloadOptions, HttpResponse } from 'nestjs-http-client-factory';
-import { fault, type Reply } from 'nestjs-http-client-factory/testing';
+import { fault, type Reply, skipBackoff } from 'nestjs-http-client-factory/testing';
 import { rejection, serve, tempDir, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
 
@@ -43,6 +43,13 @@ describe('a broken download', () => {
     expect(readFileSync(path, 'utf8')).toBe(TEXT);
     expect(server.requests[1]?.headers).toMatchObject({ range: 'bytes=4-', 'if-range': '"v1"', 'x-mine': '1' });
     expect(progress).toEqual([4, 10].map((loaded) => ({ loaded, total: 10 })));
+  });
+
+  test('goes on at once under skipBackoff', async () => {
+    const server = (await serve()).enqueue(broken(4), part(4));
+    const client = makeClient({ handlers: [skipBackoff] });
+    const options = { resume: { delay: '1h' }, signal: AbortSignal.timeout(2000) };
+    expect(await client.download(server.url, join(tempDir(), 'file'), options)).toMatchObject({ size: 10 });
   });
 
   test('goes on by date when the tag is weak', async () => {

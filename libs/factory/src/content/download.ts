@@ -1,6 +1,7 @@
 import type { StreamOptions } from '../client/call-options.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { closeBody } from '../message/payload.js';
+import { skipsWaits } from '../resilience/retry/resend.js';
 import { splitOptions } from './feature-options.js';
 import {
   downloadFields,
@@ -87,7 +88,8 @@ async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Pro
       ({ validator } = transfer);
       const delay = validator === undefined ? undefined : resumption.delayAfter(error, file.size);
       if (delay === undefined) throw error;
-      await pause(delay, transfer.signals);
+      const { request } = transfer.first;
+      await pause(request !== undefined && skipsWaits(request) ? 0 : delay, transfer.signals);
     }
   }
 }
