@@ -216,3 +216,17 @@ describe('a reused connection that closes under a request', () => {
     expect(server.requestCount).toBe(3);
   });
 });
+
+test.each([
+  [304, 'content-length: 50'],
+  [304, 'content-length: 50\r\nconnection: close'],
+  [304, 'transfer-encoding: chunked'],
+  [204, 'content-length: 50'],
+])('a %i is whole at its headers, though they say %j', async (status, framing) => {
+  const server = await serve(fault.raw(`HTTP/1.1 ${status} X\r\netag: "1"\r\n${framing}\r\n\r\n`));
+  const options = { validateStatus: () => true };
+  for (const method of ['get', 'stream'] as const) {
+    const response = await makeClient()[method](server.url, options);
+    expect([response.status, response.headers.get('etag'), await response.text()]).toEqual([status, '"1"', '']);
+  }
+});

@@ -153,6 +153,12 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   onResponseError(_: unknown, error: Error): void {
     const { receiver } = this;
     if (receiver.finished || this.complete) return;
+    // These end at their headers (RFC 9112 §6.3). undici wants the bytes of a stated length, which a 304 may well give.
+    if (receiver.status === 204 || receiver.status === 304) {
+      this.reusable = false;
+      this.finish();
+      return;
+    }
     const fault = error instanceof TransportFault ? error : diagnose(error, receiver.status === 0 ? 'headers' : 'body');
     const closed =
       fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
