@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { getEventListeners, once } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, constants, createGzip, deflateRawSync, gzipSync } from 'node:zlib';
@@ -58,6 +58,27 @@ test('timeout ends at the headers, and the signal does not', async () => {
   await server.waitForConnectionsToClose();
 });
 
+test.each(['call', 'view'])(
+  'the signal of a %s cancels a body that has all arrived but is not read yet',
+  async (owner) => {
+    const server = await serve({ headers: { 'content-encoding': 'gzip' }, body: gzipSync(Buffer.alloc(5_000_000)) });
+    const client = makeClient();
+    const controller = new AbortController();
+    const options = { signal: controller.signal };
+    const { body } = await (owner === 'call'
+      ? client.stream(server.url, options)
+      : client.with(options).stream(server.url));
+    await until(() => client.stats().streams === 0);
+    expect(getEventListeners(controller.signal, 'abort')).toEqual([]);
+    let chunks = 0;
+    const read = async () => {
+      for await (const _chunk of body) controller.abort(++chunks);
+    };
+    expect(await rejection(read())).toMatchObject({ code: 'Canceled', status: 200 });
+    expect(chunks).toBe(1);
+  },
+);
+
 test('a failed status throws with its body, and holds no connection', async () => {
   const server = await serve({ status: 422, body: { title: 'No', status: 422 } });
   const client = makeClient();
@@ -74,6 +95,19 @@ test('what arrived before a break is read before the error', async () => {
     for await (const chunk of body) chunks.push(String(chunk));
   };
   expect([(await rejection(read())).code, chunks.join('')]).toEqual(['ResponseEnded', 'abcd']);
+});
+
+test('a reader that waits for the rest of a record learns of a break', async () => {
+  const server = await serve(fault.truncate({ body: 'abcdefgh', after: 6, ending: 'hang' }));
+  const { body } = await makeClient().stream(server.url);
+  const records: string[] = [];
+  body.on('readable', () => {
+    for (let record = body.read(4); record !== null; record = body.read(4)) records.push(String(record));
+  });
+  await until(() => records.length > 0);
+  await server.close();
+  await until(() => body.errored !== null);
+  expect([records, body.errored]).toMatchObject([['abcd'], { name: 'HttpIOException' }]);
 });
 
 describe('readTimeout', () => {

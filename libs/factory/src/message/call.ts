@@ -121,12 +121,17 @@ export class Call implements Linked<Call> {
   /** Cancels `target`, by default the whole call, if the signal fires while the call has work under way. */
   watch(signal: AbortSignal, target: Cancellation = this.cancellation): void {
     const cancel = (): void => {
-      target.cancel(
-        this.fail(HttpCanceledException, 'the call was cancelled', { cause: signal.reason, status: this.receiving }),
-      );
+      target.cancel(this.cancelledBy(signal, this.receiving));
     };
     if (signal.aborted) cancel();
     else if (this.holds > 0) (this.unwatchers ??= []).push(watchSignal(signal, cancel));
+  }
+
+  /** The exception to fail with if a signal of the caller's has fired. For work that goes on after the last hold. */
+  cancellationBySignal(status: number): Error | undefined {
+    const { signal } = this.options;
+    const fired = signal?.aborted === true ? signal : this.viewSignals?.find(({ aborted }) => aborted);
+    return fired && this.cancelledBy(fired, status);
   }
 
   /** Makes an exception that describes this call. `reason` must hold no secret. */
@@ -154,6 +159,10 @@ export class Call implements Linked<Call> {
     if (this.raised?.includes(error as HttpRequestException) !== true) return false;
     Object.assign(error as HttpRequestException, { attempts: this.attempts, requestSent: this.delivered > 0 });
     return true;
+  }
+
+  private cancelledBy(signal: AbortSignal, status: number | undefined): Error {
+    return this.fail(HttpCanceledException, 'the call was cancelled', { cause: signal.reason, status });
   }
 
   private facts(): { client: string; method: string; url: string; attempts: number; requestSent: boolean } {

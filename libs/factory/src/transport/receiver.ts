@@ -146,6 +146,10 @@ export class Receiver implements CancelListener, BodySource {
     this.wire?.abort();
   }
 
+  lateCancellation(): Error | undefined {
+    return this.finished ? this.request.call.cancellationBySignal(this.status) : undefined;
+  }
+
   stalled(unread: boolean): void {
     const { call } = this.request;
     const reason = `${unread ? 'nobody read the body' : 'the server sent nothing'} for the "readTimeout" of ${formatDuration(call.settings.readTimeout)}`;

@@ -9,6 +9,8 @@ export interface BodySource {
   resume(): void;
   /** The reader has gone. */
   abandon(): void;
+  /** The exception for a signal that fired after the wire had ended, when nobody listened to it any more. */
+  lateCancellation(): Error | undefined;
   stalled(unread: boolean): void;
   undecodable(error: unknown): void;
 }
@@ -23,6 +25,8 @@ export class StreamedBody extends Readable {
   readonly #decoders: StreamDecoder[] = [];
   #timer: Timer | undefined;
   #failure: Error | undefined;
+  /** The reader has asked for more than there is, and will not ask again until more comes. */
+  #starved = false;
 
   constructor(source: BodySource, codings: readonly Coding[], readTimeout: number, scope: AsyncResource) {
     super({ highWaterMark: 64 * 1024 });
@@ -58,11 +62,15 @@ export class StreamedBody extends Readable {
   }
 
   override read(size?: number): unknown {
+    const cancelled = this.destroyed ? undefined : this.#source.lateCancellation();
+    if (cancelled !== undefined) {
+      this.destroy(cancelled);
+      return null;
+    }
     const chunk: unknown = super.read(size);
     if (chunk !== null) this.#timer?.refresh();
-    // A reader that asks for more than is left would wait for ever.
-    const drained = this.readableLength === 0 || (chunk === null && size !== 0);
-    if (this.#failure !== undefined && drained) this.destroy(this.#failure);
+    if (size !== 0) this.#starved = chunk === null;
+    if (this.#failure !== undefined) this.#failWhenDrained(this.#failure);
     return chunk;
   }
 
@@ -79,13 +87,14 @@ export class StreamedBody extends Readable {
 
   /** Fails the stream once the reader has taken what did arrive. */
   #failWhenDrained(error: Error): void {
-    if (this.readableLength === 0) this.destroy(error);
+    if (this.readableLength === 0 || this.#starved) this.destroy(error);
     else this.#failure = error;
   }
 
   #deliver(chunk: Buffer): boolean {
     // Bytes that only pile up are no progress, or a server's heartbeat would keep an unread stream open for hours.
     if (this.readableLength === 0) this.#timer?.refresh();
+    if (chunk.length > 0) this.#starved = false;
     return this.push(chunk);
   }
 }
