@@ -4,8 +4,8 @@ import { connect } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
 import { HttpTimeoutException, toProblemDetails } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
-import { onCleanup, rejection, serve, until } from '../support/index.js';
-import { gateway, type GatewayOptions, type Inbound, PLATFORMS } from './gateway.js';
+import { captureLogs, onCleanup, rejection, serve, until } from '../support/index.js';
+import { gateway, type GatewayOptions, type Inbound, PLATFORMS, relevant } from './gateway.js';
 
 /** A route that never answers, and the signals that it was given. */
 function hanging() {
@@ -34,6 +34,27 @@ describe.each(PLATFORMS)('a caller that disconnects from %s', (platform) => {
     await pending;
     await server.waitForConnectionsToClose();
     expect(await until(() => statuses)).toEqual([499, 499]);
+  });
+
+  it.each([
+    ['its headers', fault.hang()],
+    ['its body', fault.truncate({ ending: 'hang' })],
+  ])('is a 499, and no error in the log, while client.fetch waits for %s', async (_name, reply) => {
+    const server = await serve(reply);
+    let status: number | undefined;
+    const { call } = await gateway(platform, {
+      client: { baseUrl: server.url },
+      root: { problemDetails: { map: (problem) => void (status = problem.status) } },
+      handle: async ({ http, signal }) => (await http.fetch('a', { signal })).text(),
+    });
+    const logs = captureLogs();
+    const caller = new AbortController();
+    const pending = rejection(call({ signal: caller.signal }));
+    await server.waitForRequest();
+    caller.abort();
+    await pending;
+    expect(await until(() => status)).toBe(499);
+    expect(relevant(logs).filter(({ level }) => level === 'error')).toEqual([]);
   });
 
   it('does not fire for a body that is read or an answer that is complete, so later work goes on', async () => {

@@ -7,7 +7,7 @@ import { correlationIdIn, traceIdIn } from '../../handlers/trace-ids.js';
 import { OptionPath } from '../../support/option-path.js';
 import { appProblem } from './app-problem.js';
 import { retryAfterOf } from './call-problem.js';
-import { hasDisconnected, rawOf } from './disconnect.js';
+import { hasDisconnected, isDisconnect, rawOf } from './disconnect.js';
 import { FetchFailure, unwrapFetchFailure } from './fetch-failure.js';
 import { type ProblemDetailsOptions, problemDetailsRule } from './problem-details-options.js';
 import { ProblemLog } from './problem-log.js';
@@ -59,7 +59,7 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
     }
     const outcome = rawOf(response).headersSent ? 'failed after its headers' : `answered ${problem.status}`;
     sendProblem(response, problem.status, json, [429, 503].includes(problem.status) ? retryAfterOf(error) : undefined);
-    if (loggedAs(error) !== traceId && appProblem(error) === undefined)
+    if (loggedAs(error) !== traceId && appProblem(error) === undefined && !isDisconnect(thrown))
       this.log.write(`${route} ${outcome}`, error, traceId);
   }
 
