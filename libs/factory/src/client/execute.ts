@@ -1,4 +1,3 @@
-import { annotate } from '../errors/annotations.js';
 import { Call } from '../message/call.js';
 import { type HttpRequest, normalizeMethod } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
@@ -59,11 +58,8 @@ export async function execute<T>(source: RuntimeSource, view: View | undefined, 
     const error = call.refuse(thrown);
     response?.discard();
     closeBody(body);
-    if (call.conclude(error)) {
-      // It was made in a socket's or a timer's callback. Here, the stack leads to the caller.
-      Error.captureStackTrace(error);
-      if (call.settings.problems !== undefined) annotate(error, { problems: call.settings.problems });
-    }
+    // It was made in a socket's or a timer's callback. Here, the stack leads to the caller.
+    if (call.conclude(error)) Error.captureStackTrace(error);
     runtime.report(call, request, response, { error });
     throw error;
   }

@@ -1,5 +1,6 @@
 import type { CallOptions } from '../client/call-options.js';
 import type { ProblemsSettings } from '../client/problems-options.js';
+import { annotate } from '../errors/annotations.js';
 import { HttpCanceledException, HttpTimeoutException } from '../errors/failure-exceptions.js';
 import { type HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
 import { Cancellation } from '../support/cancellation.js';
@@ -150,6 +151,8 @@ export class Call implements Linked<Call> {
   /** Takes on an exception that was made with no call, as a test double's is. */
   own<E extends HttpRequestException>(error: E): E {
     if (error.client === '') Object.assign(error, this.facts());
+    // Here, since a body can fail after its call has ended, and the filter needs the option then too.
+    if (this.settings.problems !== undefined) annotate(error, { problems: this.settings.problems });
     (this.raised ??= []).push(error);
     return error;
   }

@@ -1,5 +1,4 @@
 import { STATUS_CODES } from 'node:http';
-import { annotate } from '../errors/annotations.js';
 import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
 import { HttpResponseException, parseIfJson } from '../errors/http-response-exception.js';
 import { printable } from '../support/redaction.js';
@@ -20,10 +19,7 @@ export function responseFailure<T extends FailureType>(
   const complete = { ...(init as object), status: response.status };
   const call = response.request?.call;
   if (call === undefined) return new type({ ...complete, message: reason } as never) as InstanceType<T>;
-  const error = call.fail(type, reason, complete as InitOf<T>);
-  // `ensureSuccess()` and `json()` throw after the call has ended, and the filter needs the option then too.
-  if (call.settings.problems !== undefined) annotate(error, { problems: call.settings.problems });
-  return error;
+  return call.fail(type, reason, complete as InitOf<T>);
 }
 
 export function statusFailure(response: HttpResponse): HttpResponseException {
