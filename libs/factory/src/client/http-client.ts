@@ -7,6 +7,7 @@ import { ANY_RESPONSE, BYTES, type CallKind, JSON_OR_NULL, JSON_VALUE, RESPONSE,
 import type { CallOptions, JsonCallOptions, SendOptions, StreamOptions } from './call-options.js';
 import type { RuntimeSource } from './client-runtime.js';
 import { execute, type Invocation } from './execute.js';
+import { asOpenCall } from './open-work.js';
 import { extendView, type View } from './view.js';
 
 /**
@@ -123,7 +124,10 @@ export class HttpClient {
 
   /** Saves the body as a file. A failure leaves nothing under that name, and harms no file that is there. */
   download(url: string | URL, path: string, options?: DownloadOptions): Promise<DownloadResult> {
-    return download((address, request) => this.stream(address, request), url, path, options, this.name);
+    const save = (client: HttpClient): Promise<DownloadResult> =>
+      download((address, request) => client.stream(address, request), url, path, options, this.name);
+    const { runtime } = this.#source;
+    return runtime === undefined ? save(this) : asOpenCall(runtime, (signal) => save(this.with({ signal })));
   }
 
   /** The items of every page. A page is fetched when the loop reaches it. */
