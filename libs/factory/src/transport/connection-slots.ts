@@ -98,8 +98,9 @@ export class ConnectionSlots {
     return sending;
   }
 
+  /** A lone origin's empty counters stay, or a client with one call at a time would make them anew for each. */
   private dropIfIdle(slots: OriginSlots): void {
-    if (slots.active === 0 && slots.streams === 0) this.origins.delete(slots.origin);
+    if (slots.active === 0 && slots.streams === 0 && this.origins.size > 1) this.origins.delete(slots.origin);
   }
 
   private full({ call, origin }: HttpRequest, reason: string): Error {
