@@ -12,8 +12,9 @@ export class Child<Question, Answer> {
   private pending: ((reply: Reply) => void) | undefined;
   private end: string | undefined;
 
-  constructor(module: URL, task: unknown, env: NodeJS.ProcessEnv = {}) {
-    this.process = fork(module, [JSON.stringify(task)], { env: { ...process.env, ...env } });
+  constructor(module: URL, task: unknown, env: NodeJS.ProcessEnv = {}, flags: readonly string[] = []) {
+    const options = { env: { ...process.env, ...env }, execArgv: [...flags, ...process.execArgv] };
+    this.process = fork(module, [JSON.stringify(task)], options);
     this.process.on('message', (reply: Reply) => this.pending?.(reply));
     this.process.on('error', (error) => this.pending?.({ failure: error.message }));
     this.ended = new Promise((resolve) => {

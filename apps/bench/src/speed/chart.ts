@@ -3,8 +3,8 @@ import { compare, type Result, type Row } from './contest.js';
 const WIDTH = 720;
 const TOP = 64;
 const ROW = 28;
-const BAR_START = 230;
-const BAR_ROOM = 420;
+const BAR_START = 250;
+const BAR_ROOM = 400;
 const OWN_KEYS = ['default', 'resilience'];
 
 function escape(text: string): string {

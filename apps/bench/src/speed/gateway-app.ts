@@ -10,7 +10,7 @@ import { cpuTime, MIB } from './metrics.js';
 
 export interface GatewayTask {
   readonly platform: 'Express' | 'Fastify';
-  readonly client: 'axios' | 'default' | 'resilience';
+  readonly client: 'axios' | 'default' | 'resilience' | 'undici';
   readonly origin: string;
 }
 
@@ -37,7 +37,12 @@ class ProductsController {
 @Module({ controllers: [ProductsController] })
 class GatewayModule {}
 
-async function wire({ client, origin }: GatewayTask): Promise<[DynamicModule, Provider]> {
+async function wire({ client, origin }: GatewayTask): Promise<[DynamicModule[], Provider]> {
+  if (client === 'undici') {
+    const peer = (await import('./peers/undici.js')).agentPeer(origin, {});
+    const useValue: FindItem = (id) => peer.getJson(`items/${encodeURIComponent(id)}`);
+    return [[], { provide: FIND_ITEM, useValue }];
+  }
   if (client === 'axios') {
     const { HttpModule, HttpService } = await import('@nestjs/axios');
     const { axiosOptions } = await import('./peers/axios.js');
@@ -45,7 +50,7 @@ async function wire({ client, origin }: GatewayTask): Promise<[DynamicModule, Pr
       (http: HttpService): FindItem =>
       async (id) =>
         (await firstValueFrom(http.get<unknown>(`items/${encodeURIComponent(id)}`))).data;
-    return [HttpModule.register(axiosOptions(origin)), { provide: FIND_ITEM, inject: [HttpService], useFactory }];
+    return [[HttpModule.register(axiosOptions(origin))], { provide: FIND_ITEM, inject: [HttpService], useFactory }];
   }
   const { HttpClient, HttpClientFactoryModule } = await import('nestjs-http-client-factory');
   const useFactory =
@@ -53,18 +58,18 @@ async function wire({ client, origin }: GatewayTask): Promise<[DynamicModule, Pr
     (id) =>
       http.getJson('items/{id}', { params: { id } });
   return [
-    HttpClientFactoryModule.register({ baseUrl: origin, resilience: client === 'resilience' }),
+    [HttpClientFactoryModule.register({ baseUrl: origin, resilience: client === 'resilience' })],
     { provide: FIND_ITEM, inject: [HttpClient], useFactory },
   ];
 }
 
 const task = taskOfChild() as GatewayTask;
-const [clientModule, provider] = await wire(task);
+const [imports, provider] = await wire(task);
 const adapter =
   task.platform === 'Express'
     ? new (await import('@nestjs/platform-express')).ExpressAdapter()
     : new (await import('@nestjs/platform-fastify')).FastifyAdapter();
-const root = { module: GatewayModule, imports: [clientModule], providers: [provider] };
+const root = { module: GatewayModule, imports, providers: [provider] };
 const app = await NestFactory.create(root, adapter, { logger: ['error'] });
 await app.listen(0, '127.0.0.1');
 const url = await app.getUrl();

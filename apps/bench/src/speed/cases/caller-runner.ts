@@ -6,6 +6,8 @@ import type { Stage } from '../stage.js';
 
 const WARM_UP_SLICES = 4;
 const WARM_UP_TIME = 800;
+// V8 shrinks the heap of a process that waits for its turn, and grows it at a pace that differs by client.
+const STEADY_HEAP = ['--min-semi-space-size=16', '--no-memory-reducer'];
 
 /** Repeats a slice often enough for a slow client, and for long enough that a fast one is fully compiled. */
 export async function warmUp(stage: Stage, slice: () => Promise<unknown>): Promise<void> {
@@ -20,7 +22,7 @@ export interface CallerRunner extends Runner {
 }
 
 export function callerRunner(stage: Stage, task: CallerTask, slice: Slice): CallerRunner {
-  const child = new Child<Slice, Sample>(new URL('../caller.js', import.meta.url), task, stage.env);
+  const child = new Child<Slice, Sample>(new URL('../caller.js', import.meta.url), task, stage.env, STEADY_HEAP);
   const run = async (asked: Slice): Promise<Sample> => {
     const before = await stage.connections();
     const sample = await child.ask(asked);

@@ -33,7 +33,7 @@ interface Load {
 }
 
 function callCase(name: string, title: string, workload: WorkloadName, load: Load = {}): Case {
-  const { callers = 50, calls = 1000, secure, seconds = 10, goals = [] } = load;
+  const { callers = 50, calls = 1000, secure, seconds = 35, goals = [] } = load;
   return {
     name,
     title: `${title}, ${callers} callers`,
@@ -54,7 +54,7 @@ function cpuGoal(of: 'default' | 'resilience', bound: Goal['bound'], limit: numb
 }
 
 export const smallGet = callCase('get', 'A GET of 1 KB of JSON', 'get', {
-  seconds: 25,
+  seconds: 60,
   goals: [
     cpuGoal('default', 'at most', 1.25, 'undici'),
     cpuGoal('resilience', 'at most', 1.5, 'undici'),

@@ -65,12 +65,13 @@ function gatewayCase(platform: GatewayTask['platform']): Case {
   return {
     name: platform.toLowerCase(),
     title: `A Nest gateway on ${platform} under autocannon, ${CONNECTIONS} connections`,
-    seconds: 45,
+    seconds: 60,
     metrics: ['rate', 'cpu', 'p50', 'p99', 'memory'],
     contestants: [
       contestant('axios', '@nestjs/axios'),
       contestant('default', 'This package'),
       contestant('resilience', 'This package, resilience: true'),
+      contestant('undici', 'undici agent.request'),
     ],
     goals: [goal('default', 'default options'), goal('resilience', 'resilience: true')],
   };

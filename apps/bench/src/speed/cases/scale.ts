@@ -25,7 +25,7 @@ function scaleCase(name: string, what: string, few: number, calls: number, shape
   return {
     name,
     title,
-    seconds: 12,
+    seconds: 25,
     metrics: ['cpu', 'rate', 'memory', 'connections'],
     contestants: [
       contestant('few', few),
