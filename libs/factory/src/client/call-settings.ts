@@ -1,9 +1,8 @@
-import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import type { CallSettings } from '../message/call.js';
 import { InvalidInput } from '../message/invalid-input.js';
+import { readOwnOptions } from '../message/own-options.js';
 import { isStandardSchema } from '../message/standard-schema.js';
 import { DURATION_FORMS, parseDuration } from '../support/duration.js';
-import { OptionPath } from '../support/option-path.js';
 import { isRecord, mergeWith } from '../support/option-rule.js';
 import { printable } from '../support/redaction.js';
 import { suggest } from '../support/spelling.js';
@@ -78,13 +77,5 @@ export function callSettings(client: CallSettings, options: CallOptions): CallSe
 }
 
 function readProblems(client: CallSettings, problems: unknown): ProblemsSettings {
-  try {
-    return problemsRule.read(
-      mergeWith(problemsRule, client.problems, problems),
-      new OptionPath(client.client, 'problems'),
-    );
-  } catch (error) {
-    if (!(error instanceof HttpClientConfigurationError)) throw error;
-    throw new InvalidInput(error.message.slice(error.message.indexOf('"problems')));
-  }
+  return readOwnOptions(problemsRule, mergeWith(problemsRule, client.problems, problems), 'problems');
 }

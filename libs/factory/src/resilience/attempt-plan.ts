@@ -1,7 +1,5 @@
-import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import type { HttpRequest } from '../message/http-request.js';
-import { InvalidInput } from '../message/invalid-input.js';
-import { OptionPath } from '../support/option-path.js';
+import { readOwnOptions } from '../message/own-options.js';
 import { mergeWith } from '../support/option-rule.js';
 import { group, switchable } from '../support/shape-rules.js';
 import { attemptTimeoutRule, type CallResilienceOptions, type ResilienceSettings } from './resilience-options.js';
@@ -36,16 +34,10 @@ function withoutBudget({ maxRetries, delay, maxDelay, shouldRetry }: RetrySettin
 /** A call's options over its client's plan. Throws `InvalidInput`. */
 export function callPlan(client: AttemptPlan, options: CallResilienceOptions | false): AttemptPlan {
   if (options === false) return ONCE;
-  const at = new OptionPath(undefined, 'resilience');
-  try {
-    const under = { retry: client.retry, attemptTimeout: client.attemptTimeout };
-    const { retry, attemptTimeout } = callRule.read(mergeWith(callRule, under, options), at);
-    const once = options.retry === false || (typeof options.retry === 'object' && options.retry.maxRetries === 0);
-    return { retry, attemptTimeout, hedging: once ? undefined : client.hedging };
-  } catch (error) {
-    if (!(error instanceof HttpClientConfigurationError)) throw error;
-    throw new InvalidInput(error.message.slice(error.message.indexOf('"resilience')));
-  }
+  const under = { retry: client.retry, attemptTimeout: client.attemptTimeout };
+  const { retry, attemptTimeout } = readOwnOptions(callRule, mergeWith(callRule, under, options), 'resilience');
+  const once = options.retry === false || (typeof options.retry === 'object' && options.retry.maxRetries === 0);
+  return { retry, attemptTimeout, hedging: once ? undefined : client.hedging };
 }
 
 /** Milliseconds, or `undefined` if only the call's own deadline applies. */
