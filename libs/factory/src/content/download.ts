@@ -1,6 +1,7 @@
 import type { StreamOptions } from '../client/call-options.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { closeBody } from '../message/payload.js';
+import { SKIP_FALLBACK } from '../resilience/fallback.js';
 import { skipsWaits } from '../resilience/retry/resend.js';
 import { splitOptions } from './feature-options.js';
 import {
@@ -22,7 +23,7 @@ export type { DownloadOptions, DownloadResult };
 type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
 
 // A fallback's answer would take the place of a file that another try can still complete.
-const RESUMING = { [Symbol.for('nestjs-http-client-factory.skipFallback')]: true };
+const RESUMING = { [SKIP_FALLBACK]: true };
 
 /** Saves a body beside `path`, and moves it there once it is whole and checked. */
 export async function download(

@@ -11,8 +11,8 @@ import { watchSignal } from '../support/signal-watch.js';
 import { isTransientStatus } from './outcome.js';
 import { about, type Totals } from './policy-report.js';
 
-/** A health probe sets this: a substitute would make a dead upstream look well. */
-const SKIP_FALLBACK = Symbol.for('nestjs-http-client-factory.skipFallback');
+/** A key of `context`, for the library's own calls that need the upstream's real answer. */
+export const SKIP_FALLBACK = Symbol.for('nestjs-http-client-factory.skipFallback');
 
 /**
  * Answers in place of a failed call. A transient status comes as an `HttpResponseException`.

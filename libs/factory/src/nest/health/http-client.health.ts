@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { HttpClient } from '../../client/http-client.js';
 import type { HttpRequestError } from '../../errors/http-request-error.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { SKIP_FALLBACK } from '../../resilience/fallback.js';
 import type { BreakerState } from '../../resilience/resilience-events.js';
 import { now } from '../../support/clock.js';
 import type { Duration } from '../../support/duration.js';
@@ -40,7 +41,7 @@ const optionsRule = group({
 });
 
 // A fallback's answer says nothing of the upstream.
-const PROBE_CONTEXT = { [Symbol.for('nestjs-http-client-factory.skipFallback')]: true };
+const PROBE_CONTEXT = { [SKIP_FALLBACK]: true };
 
 /**
  * Reports a client's health in the form that `@nestjs/terminus` takes, without depending on it. List it in the
