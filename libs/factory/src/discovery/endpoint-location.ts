@@ -26,3 +26,9 @@ function originUnder(host: string, origin: string): string {
   const secure = origin.startsWith('https:');
   return `${secure ? 'https' : 'http'}://${host.toLowerCase().replace(secure ? /:443$/ : /:80$/, '')}`;
 }
+
+/** The service's own path for a URL that lies on an endpoint with this prefix. */
+export function pathBelow(prefix: string, { path }: Target): string {
+  const rest = path.slice(prefix.length);
+  return rest.startsWith('/') ? rest : `/${rest}`;
+}

@@ -11,7 +11,7 @@ import type { ClientScope } from '../support/client-scope.js';
 import { OptionPath } from '../support/option-path.js';
 import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
 import type { DiscoverySettings } from './discovery-options.js';
-import { liesOn, locationOf } from './endpoint-location.js';
+import { liesOn, locationOf, pathBelow } from './endpoint-location.js';
 import { listedResolver } from './listed-services.js';
 import type { Source } from './lookup.js';
 import { describeFailure, Service, type ServiceContext } from './service.js';
@@ -67,8 +67,7 @@ export class ServiceDiscovery {
     if (target.origin === from) return target;
     const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => liesOn(target, candidate));
     if (endpoint === undefined) return target;
-    const rest = target.path.slice(endpoint.prefix.length);
-    return { ...target, origin: from, path: rest.startsWith('/') ? rest : `/${rest}` };
+    return { ...target, origin: from, path: pathBelow(endpoint.prefix, target) };
   }
 
   stats(): DiscoveryStats {

@@ -1,4 +1,4 @@
-import { liesOn } from '../../discovery/endpoint-location.js';
+import { liesOn, pathBelow } from '../../discovery/endpoint-location.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { splitQuery } from '../../message/query.js';
 import { parseTarget, type Target } from '../../message/url.js';
@@ -15,6 +15,5 @@ export function onService(link: Target, { request }: HttpResponse): Target {
   if (!sent.endsWith(asked)) return link;
   const prefix = sent.slice(0, sent.length - asked.length);
   if (!liesOn(link, { origin: request.origin, prefix, host: request.headers.get('host') })) return link;
-  const rest = link.path.slice(prefix.length);
-  return { origin: service.origin, path: rest.startsWith('/') ? rest : `/${rest}` };
+  return { origin: service.origin, path: pathBelow(prefix, link) };
 }
