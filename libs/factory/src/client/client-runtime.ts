@@ -90,7 +90,7 @@ export class ClientRuntime {
       endpointChoice: this.discovery?.step,
       connectionSlot: this.transport.connectionSlot,
       attemptHandlers,
-      telemetry: scope.telemetry?.step,
+      telemetry: scope.telemetry?.start(),
     };
     this.pipeline = assemblePipeline(this.steps, this.transport.send);
     this.warnOfUnusedProxy(host);

@@ -3,7 +3,7 @@ import type { Rule } from '../support/option-rule.js';
 import { check } from '../support/value-rules.js';
 import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-handler.js';
 
-/** A class that the app's injector makes. */
+/** A class that the app's injector makes. Public types spell it out, as an app's declarations could not name it. */
 export type HandlerClass<T> = abstract new (...args: never[]) => T;
 
 /** A handler as a function, an instance or an injectable class. */

@@ -51,10 +51,10 @@ export class ClientTelemetry {
   }
 
   /**
-   * Taking the step starts the instrumentation, so take it when nothing else can fail. A client that was refused for
+   * Starts the instrumentation and gives its step. Call it when nothing else can fail: a client that was refused for
    * its options is never closed, and has no `stats()` to read.
    */
-  get step(): HttpHandlerFn {
+  start(): HttpHandlerFn {
     this.instrumentation ??= this.open();
     return async (request, next) => {
       const attempt = { resendCount: request.call.attempts, foreign: request.foreign };
