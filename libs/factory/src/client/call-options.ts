@@ -1,11 +1,11 @@
-import type { HttpHeadersInit } from '../errors/http-headers.js';
-import type { CookiesOptions } from '../handlers/cookies.js';
+import type { CookiesOptions } from '../features/cookies/cookies.js';
+import type { CallResilienceOptions } from '../features/resilience/resilience-options.js';
+import type { TransferProgress } from '../message/body/progress.js';
+import type { HttpHeadersInit } from '../message/http-headers.js';
 import type { HttpContext } from '../message/http-request.js';
-import type { TransferProgress } from '../message/progress.js';
-import type { HttpQuery } from '../message/query.js';
 import type { StandardSchema } from '../message/standard-schema.js';
-import type { PathParams } from '../message/url-template.js';
-import type { CallResilienceOptions } from '../resilience/resilience-options.js';
+import type { HttpQuery } from '../message/url/query.js';
+import type { PathParams } from '../message/url/url-template.js';
 import type { Duration } from '../support/duration.js';
 import type { ProblemsOptions } from './problems-options.js';
 

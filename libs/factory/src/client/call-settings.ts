@@ -1,11 +1,12 @@
-import type { CallSettings } from '../message/call.js';
-import { InvalidInput } from '../message/invalid-input.js';
-import { readOwnOptions } from '../message/own-options.js';
+import type { CallSettings } from '../call/call.js';
+import { InvalidInput } from '../errors/invalid-input.js';
 import { isStandardSchema } from '../message/standard-schema.js';
+import { mergeWith } from '../options/option-rule.js';
+import { readOwnOptions } from '../options/own-options.js';
+import { suggest } from '../options/spelling.js';
 import { DURATION_FORMS, parseDuration } from '../support/duration.js';
-import { isRecord, mergeWith } from '../support/option-rule.js';
+import { isRecord } from '../support/records.js';
 import { printable } from '../support/redaction.js';
-import { suggest } from '../support/spelling.js';
 import type { CallOptions, JsonCallOptions } from './call-options.js';
 import { problemsRule, type ProblemsSettings } from './problems-options.js';
 

@@ -1,14 +1,14 @@
-import { Call } from '../message/call.js';
+import { Call } from '../call/call.js';
+import { InvalidInput } from '../errors/invalid-input.js';
+import { closeBody } from '../message/body/source-stream.js';
 import { type HttpRequest, normalizeMethod } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
-import { InvalidInput } from '../message/invalid-input.js';
-import { closeBody } from '../message/payload.js';
 import { statusFailure } from '../message/response-errors.js';
-import { awaitRuntime } from './await-runtime.js';
+import { awaitEngine } from './await-engine.js';
 import type { CallKind } from './call-kinds.js';
 import type { JsonCallOptions } from './call-options.js';
 import { callSettings, checkCallOptions } from './call-settings.js';
-import type { ClientRuntime, RuntimeSource } from './client-runtime.js';
+import type { ClientEngine, EngineSource } from './client-engine.js';
 import { urlText } from './request-builder.js';
 import { layerOptions, paramsFor, type View } from './view.js';
 
@@ -24,22 +24,22 @@ export interface Invocation {
 }
 
 /** Makes one call: builds its request, runs the pipeline, reads the answer and reports the outcome. */
-export async function execute<T>(source: RuntimeSource, view: View | undefined, invocation: Invocation): Promise<T> {
-  let { runtime } = source;
-  if (runtime === undefined) {
-    const [ready, options] = await awaitRuntime(source, view, invocation).catch((error: unknown) => {
+export async function execute<T>(source: EngineSource, view: View | undefined, invocation: Invocation): Promise<T> {
+  let { engine } = source;
+  if (engine === undefined) {
+    const [ready, options] = await awaitEngine(source, view, invocation).catch((error: unknown) => {
       closeBody(invocation.body);
       throw error;
     });
-    [runtime, invocation] = [ready, { ...invocation, options }];
+    [engine, invocation] = [ready, { ...invocation, options }];
   }
   const { kind, body } = invocation;
-  const call = new Call(runtime.calls, runtime.callSettings, NO_OPTIONS, '', '');
+  const call = new Call(engine.calls, engine.callSettings, NO_OPTIONS, '', '');
   let request: HttpRequest | undefined;
   let response: HttpResponse | undefined;
   try {
-    request = prepare(runtime, call, view, invocation);
-    response = await runtime.send(request);
+    request = prepare(engine, call, view, invocation);
+    response = await engine.send(request);
     // Only a fallback, which stands outside the deadline, can still have a body to read.
     if (response.buffer === undefined && !kind.streaming) await response.bytes();
     let value: unknown = null;
@@ -52,7 +52,7 @@ export async function execute<T>(source: RuntimeSource, view: View | undefined, 
     // A server may answer while it still reads the upload.
     if (response.received === undefined) closeBody(body);
     else if (body !== undefined) void response.received.then(() => closeBody(body));
-    runtime.report(call, request, response, undefined);
+    engine.report(call, request, response, undefined);
     return value as T;
   } catch (thrown) {
     const error = call.refuse(thrown);
@@ -60,12 +60,12 @@ export async function execute<T>(source: RuntimeSource, view: View | undefined, 
     closeBody(body);
     // It was made in a socket's or a timer's callback. Here, the stack leads to the caller.
     if (call.conclude(error)) Error.captureStackTrace(error);
-    runtime.report(call, request, response, { error });
+    engine.report(call, request, response, { error });
     throw error;
   }
 }
 
-function prepare(runtime: ClientRuntime, call: Call, view: View | undefined, invocation: Invocation): HttpRequest {
+function prepare(engine: ClientEngine, call: Call, view: View | undefined, invocation: Invocation): HttpRequest {
   const { kind, method, url, body, options = NO_OPTIONS } = invocation;
   call.method = method === 'GET' ? method : normalizeMethod(method);
   call.url = urlText(url);
@@ -77,5 +77,5 @@ function prepare(runtime: ClientRuntime, call: Call, view: View | undefined, inv
   call.options = view === undefined ? options : layerOptions(view.options, options);
   call.viewSignals = view?.signals;
   call.settings = callSettings(call.settings, call.options);
-  return runtime.requests.build(call, kind, paramsFor(call.url, view, options.params), body);
+  return engine.requests.build(call, kind, paramsFor(call.url, view, options.params), body);
 }

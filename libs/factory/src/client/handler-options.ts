@@ -1,6 +1,6 @@
 import type { HttpHandler, HttpHandlerFn } from '../message/http-handler.js';
-import type { Rule } from '../support/option-rule.js';
-import { check } from '../support/value-rules.js';
+import type { Rule } from '../options/option-rule.js';
+import { check } from '../options/value-rules.js';
 import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-handler.js';
 
 /** A class that the app's injector makes. Public types spell it out, as an app's declarations could not name it. */

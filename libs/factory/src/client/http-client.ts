@@ -1,13 +1,15 @@
-import { download, type DownloadOptions, type DownloadResult } from '../content/download.js';
-import { createFetch, type HttpFetch } from '../content/fetch.js';
-import { paginate, type PaginateOptions } from '../content/paginate.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { ANY_RESPONSE, BYTES, type CallKind, JSON_OR_NULL, JSON_VALUE, RESPONSE, STREAM, TEXT } from './call-kinds.js';
 import type { CallOptions, JsonCallOptions, SendOptions, StreamOptions } from './call-options.js';
-import type { RuntimeSource } from './client-runtime.js';
+import type { EngineSource } from './client-engine.js';
+import { download } from './download/download.js';
+import type { DownloadOptions, DownloadResult } from './download/download-options.js';
 import { execute, type Invocation } from './execute.js';
+import { createFetch, type HttpFetch } from './fetch/fetch.js';
 import { asOpenCall } from './open-work.js';
+import { paginate } from './pages/paginate.js';
+import type { PaginateOptions } from './pages/paginate-options.js';
 import { extendView, type View } from './view.js';
 
 /**
@@ -15,12 +17,12 @@ import { extendView, type View } from './view.js';
  * rejects; it never throws synchronously.
  */
 export class HttpClient {
-  readonly #source: RuntimeSource;
+  readonly #source: EngineSource;
   readonly #view: View | undefined;
   #fetch: HttpFetch | undefined;
 
   /** @internal */
-  constructor(source: RuntimeSource | undefined, view?: View) {
+  constructor(source: EngineSource | undefined, view?: View) {
     if (source === undefined) {
       throw new HttpClientConfigurationError(
         'HttpClient cannot be made directly or listed in "providers". Import HttpClientFactoryModule.register(), or call createHttpClient().',
@@ -126,8 +128,8 @@ export class HttpClient {
   download(url: string | URL, path: string, options?: DownloadOptions): Promise<DownloadResult> {
     const save = (client: HttpClient): Promise<DownloadResult> =>
       download((address, request) => client.stream(address, request), url, path, options, this.name);
-    const { runtime } = this.#source;
-    return runtime === undefined ? save(this) : asOpenCall(runtime, (signal) => save(this.with({ signal })));
+    const { engine } = this.#source;
+    return engine === undefined ? save(this) : asOpenCall(engine, (signal) => save(this.with({ signal })));
   }
 
   /** The items of every page. A page is fetched when the loop reaches it. */

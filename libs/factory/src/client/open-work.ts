@@ -1,6 +1,6 @@
-import { Call } from '../message/call.js';
+import { Call } from '../call/call.js';
 import { startTimer, type Timer } from '../support/clock.js';
-import type { ClientRuntime } from './client-runtime.js';
+import type { ClientEngine } from './client-engine.js';
 
 /** Milliseconds that cancelled work has to tidy up. A disk or a handler's stream that hangs must not hold a shutdown. */
 const TIDY_UP = 1000;
@@ -9,14 +9,14 @@ const TIDY_UP = 1000;
  * Counts work that outlasts its calls, as a download does, as one open call, so that shutdown waits for it. The signal
  * fires when `shutdownTimeout` has passed.
  */
-export async function asOpenCall<T>(runtime: ClientRuntime, work: (shutdown: AbortSignal) => Promise<T>): Promise<T> {
-  const standIn = new Call(runtime.calls, runtime.callSettings, {}, 'GET', '');
+export async function asOpenCall<T>(engine: ClientEngine, work: (shutdown: AbortSignal) => Promise<T>): Promise<T> {
+  const standIn = new Call(engine.calls, engine.callSettings, {}, 'GET', '');
   const shutdown = new AbortController();
   let open = true;
   let timer: Timer | undefined;
   const end = (): void => {
     clearTimeout(timer);
-    if (open) runtime.calls.remove(standIn);
+    if (open) engine.calls.remove(standIn);
     open = false;
   };
   standIn.cancellation.subscribe({
@@ -26,7 +26,7 @@ export async function asOpenCall<T>(runtime: ClientRuntime, work: (shutdown: Abo
       queueMicrotask(() => shutdown.abort(new DOMException('The client shut down', 'AbortError')));
     },
   });
-  runtime.calls.add(standIn);
+  engine.calls.add(standIn);
   try {
     return await work(shutdown.signal);
   } finally {

@@ -1,6 +1,6 @@
+import { deadline } from '../call/deadline.js';
+import type { ResilienceSteps } from '../features/resilience/resilience.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
-import type { ResilienceSteps } from '../resilience/resilience-policies.js';
-import { deadline } from './deadline.js';
 
 type Step = HttpHandlerFn | undefined;
 

@@ -1,8 +1,8 @@
 import type { HttpRequestException } from '../errors/http-request-exception.js';
 import type { ProblemDetails } from '../errors/problem-details.js';
-import { optional, type Rule } from '../support/option-rule.js';
-import { group, listOf } from '../support/shape-rules.js';
-import { callback, count } from '../support/value-rules.js';
+import { optional, type Rule } from '../options/option-rule.js';
+import { group, listOf } from '../options/shape-rules.js';
+import { callback, count } from '../options/value-rules.js';
 
 /** How the filter answers for a client's failures. */
 export interface ProblemsOptions {

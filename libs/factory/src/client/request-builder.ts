@@ -1,17 +1,17 @@
 import { randomUUID } from 'node:crypto';
+import type { Call } from '../call/call.js';
 import { HttpRejectedException } from '../errors/failure-exceptions.js';
-import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
-import type { Call } from '../message/call.js';
+import { InvalidInput } from '../errors/invalid-input.js';
+import { encodeBody, type Payload } from '../message/body/payload.js';
 import { mergeHeaders } from '../message/header-merge.js';
+import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';
 import { type HttpContext, HttpRequest, withContentType } from '../message/http-request.js';
-import { InvalidInput } from '../message/invalid-input.js';
-import type { OriginPolicy } from '../message/origin-policy.js';
-import { encodeBody, type Payload } from '../message/payload.js';
-import type { Target } from '../message/url.js';
-import { UrlBuilder } from '../message/url-builder.js';
-import { expandTemplate, type PathParams } from '../message/url-template.js';
-import { entriesOf } from '../support/shape-rules.js';
-import { ACCEPTED_CODINGS } from '../transport/content-coding.js';
+import type { OriginPolicy } from '../message/url/origin-policy.js';
+import type { Target } from '../message/url/url.js';
+import { UrlBuilder } from '../message/url/url-builder.js';
+import { expandTemplate, type PathParams } from '../message/url/url-template.js';
+import { entriesOf } from '../support/records.js';
+import { ACCEPTED_CODINGS } from '../transport/coding/content-coding.js';
 import type { ClientSettings } from './client-settings.js';
 
 const NO_CONTEXT: HttpContext = Object.freeze({});

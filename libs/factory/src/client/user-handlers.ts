@@ -1,8 +1,8 @@
+import { adoptResponse } from '../call/adopt-response.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
-import { adoptResponse } from '../message/adopt-response.js';
 import type { HttpHandler, HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import { HttpRequest } from '../message/http-request.js';
-import type { OptionPath } from '../support/option-path.js';
+import type { OptionPath } from '../options/option-path.js';
 import { type HandlerClass, hasHandle, type HttpHandlerOption, isHandlerClass } from './handler-options.js';
 
 /** Gives the instance of a handler class. Throws what `at` makes. */

@@ -1,6 +1,5 @@
-import { isRecord } from '../support/option-rule.js';
-import { entriesOf } from '../support/shape-rules.js';
-import type { PathParams } from '../message/url-template.js';
+import type { PathParams } from '../message/url/url-template.js';
+import { entriesOf, isRecord } from '../support/records.js';
 import type { CallOptions } from './call-options.js';
 import { checkCallOptions } from './call-settings.js';
 

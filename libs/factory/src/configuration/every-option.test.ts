@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import type { HttpClientOptions } from '../client/client-options.js';
 import { clientRule, resolveSettings } from '../client/client-settings.js';
-import { OptionPath } from '../support/option-path.js';
+import { OptionPath } from '../options/option-path.js';
 import { readConfiguration } from './http-configuration.js';
 import { loadHttpConfiguration } from './load-http-configuration.js';
 

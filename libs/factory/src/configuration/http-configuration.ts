@@ -1,7 +1,8 @@
 import { clientRule } from '../client/client-settings.js';
-import { variableSpelling } from '../discovery/service-name.js';
-import { OptionPath } from '../support/option-path.js';
-import { adaptWith, isRecord } from '../support/option-rule.js';
+import { variableSpelling } from '../features/discovery/service-name.js';
+import { OptionPath } from '../options/option-path.js';
+import { adaptWith } from '../options/option-rule.js';
+import { isRecord } from '../support/records.js';
 import { printable } from '../support/redaction.js';
 import { CLIENTS, isPairs, sectionNamed, SERVICES } from './option-names.js';
 import { readServices, usesServices } from './services-section.js';

@@ -1,9 +1,10 @@
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
-import { OptionPath } from '../support/option-path.js';
-import { isRecord, type Rule, withDefault } from '../support/option-rule.js';
+import { OptionPath } from '../options/option-path.js';
+import { type Rule, withDefault } from '../options/option-rule.js';
+import { appendedListOf, group } from '../options/shape-rules.js';
+import { check, flag } from '../options/value-rules.js';
+import { isRecord } from '../support/records.js';
 import { printable } from '../support/redaction.js';
-import { appendedListOf, group } from '../support/shape-rules.js';
-import { check, flag } from '../support/value-rules.js';
 import { readConfiguration } from './http-configuration.js';
 import { sectionNamed } from './option-names.js';
 import { readSettingsFile } from './settings-file.js';

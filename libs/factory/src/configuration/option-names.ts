@@ -1,6 +1,7 @@
 import { clientRule } from '../client/client-settings.js';
-import { OptionPath } from '../support/option-path.js';
-import { adaptWith, isRecord } from '../support/option-rule.js';
+import { OptionPath } from '../options/option-path.js';
+import { adaptWith } from '../options/option-rule.js';
+import { isRecord } from '../support/records.js';
 
 export const CLIENTS = 'HttpClients';
 export const SERVICES = 'Services';

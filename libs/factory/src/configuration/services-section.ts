@@ -1,9 +1,10 @@
-import { endpointsRule } from '../discovery/endpoint-rule.js';
-import { isServiceName } from '../discovery/listed-services.js';
-import { parseServiceName, variableSpelling } from '../discovery/service-name.js';
-import { urlRule } from '../message/address-rules.js';
-import { OptionPath } from '../support/option-path.js';
-import { adaptWith, isRecord } from '../support/option-rule.js';
+import { endpointsRule } from '../features/discovery/endpoint-rule.js';
+import { isServiceName } from '../features/discovery/listed-services.js';
+import { parseServiceName, variableSpelling } from '../features/discovery/service-name.js';
+import { urlRule } from '../message/url/address-rules.js';
+import { OptionPath } from '../options/option-path.js';
+import { adaptWith } from '../options/option-rule.js';
+import { isRecord } from '../support/records.js';
 import { isIndex } from './option-names.js';
 
 /** Lists of endpoints by service and by endpoint name, as `discovery.services` takes them. */

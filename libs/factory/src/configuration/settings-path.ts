@@ -1,6 +1,6 @@
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
-import { OptionPath } from '../support/option-path.js';
-import { isRecord } from '../support/option-rule.js';
+import { OptionPath } from '../options/option-path.js';
+import { isRecord } from '../support/records.js';
 import { printable } from '../support/redaction.js';
 import { identityOf } from './option-names.js';
 

@@ -1,5 +1,5 @@
-import { variableSpelling } from '../discovery/service-name.js';
-import { adaptBoolean } from '../support/value-rules.js';
+import { variableSpelling } from '../features/discovery/service-name.js';
+import { adaptBoolean } from '../options/value-rules.js';
 import { printable } from '../support/redaction.js';
 import { identityOf, isHeaders, isIndex, isPairs, sectionNamed } from './option-names.js';
 import { joinPath, settingsError } from './settings-path.js';

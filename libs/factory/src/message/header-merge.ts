@@ -1,7 +1,7 @@
-import { HttpHeaders, type HttpHeadersInit } from '../errors/http-headers.js';
+import { InvalidInput } from '../errors/invalid-input.js';
+import { entriesOf } from '../support/records.js';
 import { printable } from '../support/redaction.js';
-import { entriesOf } from '../support/shape-rules.js';
-import { InvalidInput } from './invalid-input.js';
+import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 
 export const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
 const NOT_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;

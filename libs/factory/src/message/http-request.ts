@@ -1,13 +1,13 @@
-import type { HttpHeaders, HttpHeadersInit } from '../errors/http-headers.js';
+import type { Call } from '../call/call.js';
+import { InvalidInput } from '../errors/invalid-input.js';
 import type { Cancellation } from '../support/cancellation.js';
 import { maskUrl } from '../support/redaction.js';
-import type { Call } from './call.js';
+import { encodeBody, isReplayable, type Payload } from './body/payload.js';
+import { readPayload } from './body/payload-bytes.js';
 import { mergeHeaders, TOKEN } from './header-merge.js';
-import { InvalidInput } from './invalid-input.js';
-import { encodeBody, isReplayable, type Payload } from './payload.js';
-import { readPayload } from './payload-bytes.js';
-import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './query.js';
-import { resolveReference } from './url.js';
+import type { HttpHeaders, HttpHeadersInit } from './http-headers.js';
+import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './url/query.js';
+import { resolveReference } from './url/url.js';
 
 /** Values that a caller hands to handlers. They are never sent. */
 export type HttpContext = Readonly<Record<string | symbol, unknown>>;

@@ -1,4 +1,4 @@
-import type { HttpHeaders } from '../errors/http-headers.js';
+import type { HttpHeaders } from './http-headers.js';
 
 /** Whether a response names another URL for a client to go to by itself. */
 export function isRedirect({ status, headers }: { readonly status: number; readonly headers: HttpHeaders }): boolean {

@@ -1,11 +1,11 @@
 import { STATUS_CODES } from 'node:http';
+import type { FailureType, InitOf } from '../call/call.js';
 import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
-import { HttpResponseException, parseIfJson } from '../errors/http-response-exception.js';
 import { printable } from '../support/redaction.js';
-import type { FailureType, InitOf } from './call.js';
-import { decodeText } from './charset.js';
+import { decodeText } from './body/charset.js';
+import { parseMediaType } from './body/media-type.js';
 import type { HttpResponse } from './http-response.js';
-import { parseMediaType } from './media-type.js';
+import { HttpResponseException, parseIfJson } from './http-response-exception.js';
 
 const LONGEST_ERROR_BODY = 1024 * 1024;
 

@@ -1,6 +1,6 @@
 import { type Abstract, Inject, type Type } from '@nestjs/common';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
-import { describe } from '../support/option-path.js';
+import { describe } from '../options/option-path.js';
 import { clientKey, DEFAULT_CLIENT } from './registry/client-name.js';
 
 const TYPE_TOKEN = Symbol.for('nestjs-http-client-factory.typeToken');

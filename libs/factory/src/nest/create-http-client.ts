@@ -1,13 +1,14 @@
 import { Logger } from '@nestjs/common';
+import { ClientEngine, type ClientHost } from '../client/client-engine.js';
 import type { HttpClientOptions } from '../client/client-options.js';
-import { type ClientHost, ClientRuntime } from '../client/client-runtime.js';
 import { resolveSettings } from '../client/client-settings.js';
-import type { HttpClientStats } from '../client/client-stats.js';
 import { HttpClient } from '../client/http-client.js';
 import type { Instantiate } from '../client/user-handlers.js';
+import type { HttpClientStats } from '../observability/client-stats.js';
+import { OptionPath } from '../options/option-path.js';
+import { withDefault } from '../options/option-rule.js';
 import type { Duration } from '../support/duration.js';
-import { OptionPath } from '../support/option-path.js';
-import { isRecord, withDefault } from '../support/option-rule.js';
+import { isRecord } from '../support/records.js';
 import { DEFAULT_CLIENT, nameRule } from './registry/client-name.js';
 import { clientKeysAnd, readKeys, withoutKeys } from './registry/option-keys.js';
 import { shutdownTimeoutRule } from './registry/root-settings.js';
@@ -40,9 +41,9 @@ export function createHttpClient(options: StandaloneHttpClientOptions = {}): Sta
   const checked = readKeys(options, clientKeysAnd(...OWN_KEYS), at);
   const own = withoutKeys(checked, OWN_KEYS);
   const timeout = shutdownTimeoutRule.read(checked.shutdownTimeout, at.child('shutdownTimeout'));
-  const runtime = new ClientRuntime(name, resolveSettings(name, [{ options: own }]), HOST, withoutInjector());
-  const client = new HttpClient({ name, runtime, whenReady: () => Promise.resolve(runtime) });
-  return Object.assign(client, { close: () => runtime.close(timeout), stats: () => runtime.stats() });
+  const engine = new ClientEngine(name, resolveSettings(name, [{ options: own }]), HOST, withoutInjector());
+  const client = new HttpClient({ name, engine, whenReady: () => Promise.resolve(engine) });
+  return Object.assign(client, { close: () => engine.close(timeout), stats: () => engine.stats() });
 }
 
 /** Makes each class once, as an injector would. */

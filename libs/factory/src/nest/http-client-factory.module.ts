@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { type DynamicModule, Module } from '@nestjs/common';
-import { OptionPath } from '../support/option-path.js';
-import { withDefault } from '../support/option-rule.js';
-import { group } from '../support/shape-rules.js';
-import { flag } from '../support/value-rules.js';
+import { OptionPath } from '../options/option-path.js';
+import { withDefault } from '../options/option-rule.js';
+import { group } from '../options/shape-rules.js';
+import { flag } from '../options/value-rules.js';
 import type {
   HttpClientAsyncRegistration,
   HttpClientConfigureAsyncOptions,

@@ -1,8 +1,8 @@
-import type { HttpClientStats } from '../client/client-stats.js';
 import type { HttpClient } from '../client/http-client.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
-import { OptionPath } from '../support/option-path.js';
-import { check } from '../support/value-rules.js';
+import type { HttpClientStats } from '../observability/client-stats.js';
+import { OptionPath } from '../options/option-path.js';
+import { check } from '../options/value-rules.js';
 import type { HttpClientReference, RuntimeHttpClientOptions } from './module-options.js';
 import { DEFAULT_CLIENT, referenceRule } from './registry/client-name.js';
 import type { ClientRegistry } from './registry/client-registry.js';
@@ -53,12 +53,12 @@ export class HttpClientFactory {
   stats(): Record<string, HttpClientStats> {
     const stats = new Map<string, HttpClientStats>();
     const namesakes = new Map<string, number>();
-    for (const { name, runtime } of [...this.#registry.registered, ...this.#runtimeClients.all]) {
-      if (runtime === undefined) continue;
+    for (const { name, engine } of [...this.#registry.registered, ...this.#runtimeClients.all]) {
+      if (engine === undefined) continue;
       // Run-time clients may share a name.
       const count = (namesakes.get(name) ?? 0) + 1;
       namesakes.set(name, count);
-      stats.set(count === 1 ? name : `${name}#${count}`, runtime.stats());
+      stats.set(count === 1 ? name : `${name}#${count}`, engine.stats());
     }
     return Object.fromEntries(stats);
   }

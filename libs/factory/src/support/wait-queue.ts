@@ -1,4 +1,4 @@
-import type { CancelListener, Cancellation } from './cancellation.js';
+import type { Cancellation, CancelListener } from './cancellation.js';
 import { startTimer, type Timer } from './clock.js';
 import { type Linked, LinkedList } from './linked-list.js';
 

@@ -1,8 +1,8 @@
 import type { LookupFunction } from 'node:net';
+import { optional, type Read, withDefault } from '../options/option-rule.js';
+import { group } from '../options/shape-rules.js';
+import { callback, count, duration, oneOf, text } from '../options/value-rules.js';
 import type { Duration } from '../support/duration.js';
-import { optional, type Read, withDefault } from '../support/option-rule.js';
-import { group } from '../support/shape-rules.js';
-import { callback, count, duration, oneOf, text } from '../support/value-rules.js';
 
 /** Limits and settings of a client's connections. Each limit counts for one origin. */
 export interface ConnectionsOptions {

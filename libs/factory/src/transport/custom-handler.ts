@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
+import { adoptResponse } from '../call/adopt-response.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
-import { adoptResponse } from '../message/adopt-response.js';
+import { chunkBytes } from '../message/body/payload.js';
 import type { HttpRequest } from '../message/http-request.js';
 import { HttpResponse } from '../message/http-response.js';
-import { chunkBytes } from '../message/payload.js';
 import { TransportFault } from './error-translation.js';
 import { Receiver } from './receiver.js';
 

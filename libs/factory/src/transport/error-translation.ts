@@ -1,3 +1,4 @@
+import type { Call } from '../call/call.js';
 import { codeOf, messageOf } from '../errors/error-code.js';
 import {
   HttpIOException,
@@ -7,7 +8,6 @@ import {
 } from '../errors/failure-exceptions.js';
 import type { HttpRequestError } from '../errors/http-request-error.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
-import type { Call } from '../message/call.js';
 import { printable } from '../support/redaction.js';
 
 /** A failure that the transport has diagnosed itself. It belongs to no call, since calls may share a connection. */

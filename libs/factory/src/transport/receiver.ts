@@ -1,15 +1,15 @@
 import { AsyncResource } from 'node:async_hooks';
 import { HttpIOException, HttpTimeoutException } from '../errors/failure-exceptions.js';
-import { type HeaderValues, HttpHeaders } from '../errors/http-headers.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { filterHeaders } from '../message/header-merge.js';
+import { type HeaderValues, HttpHeaders } from '../message/http-headers.js';
 import type { HttpRequest } from '../message/http-request.js';
 import { EMPTY_BODY, HttpResponse } from '../message/http-response.js';
 import { isRedirect } from '../message/is-redirect.js';
 import { tooLarge } from '../message/response-errors.js';
 import type { CancelListener } from '../support/cancellation.js';
 import { formatDuration } from '../support/duration.js';
-import { type Coding, codingsOf, decodeWhole } from './content-coding.js';
+import { type Coding, codingsOf, decodeWhole } from './coding/content-coding.js';
 import { translate } from './error-translation.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
 

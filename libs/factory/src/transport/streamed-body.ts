@@ -1,8 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { startTimer, type Timer } from '../support/clock.js';
-import type { Coding } from './content-coding.js';
-import { type Sink, StreamDecoder } from './stream-decoder.js';
+import type { Coding } from './coding/content-coding.js';
+import { type Sink, StreamDecoder } from './coding/stream-decoder.js';
 
 /** Whoever feeds a streamed body. */
 export interface BodySource {

@@ -1,14 +1,14 @@
+import type { ClientScope } from '../call/client-scope.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
-import type { ClientScope } from '../support/client-scope.js';
-import type { AddressGuardSettings } from './address-guard.js';
+import type { AddressGuardSettings } from './connect/address-guard.js';
+import type { ProxySettings } from './connect/proxy-options.js';
+import type { TlsSource } from './connect/tls-context.js';
 import { ConnectionCount } from './connection.js';
-import { ConnectionSlots } from './connection-slots.js';
 import type { ConnectionsSettings } from './connections-options.js';
 import type { PrimaryHandler, PrimaryHandlerFactory } from './custom-handler.js';
-import { CustomHandlerSource, SocketHandlerSource } from './handler-sources.js';
-import type { ProxySettings } from './proxy-options.js';
-import { Rotation } from './rotation.js';
-import type { TlsSource } from './tls-context.js';
+import { ConnectionSlots } from './pool/connection-slots.js';
+import { CustomHandlerSource, SocketHandlerSource } from './pool/handler-sources.js';
+import { Rotation } from './pool/rotation.js';
 
 export interface TransportSettings {
   readonly connections: ConnectionsSettings;

@@ -1,7 +1,7 @@
-import { InvalidInput } from '../message/invalid-input.js';
+import { InvalidInput } from '../errors/invalid-input.js';
+import { chunkBytes, type OpenedContent } from '../message/body/payload.js';
+import { unreadableBody } from '../message/body/payload-bytes.js';
 import type { HttpRequest } from '../message/http-request.js';
-import { chunkBytes, type OpenedContent } from '../message/payload.js';
-import { unreadableBody } from '../message/payload-bytes.js';
 import type { Receiver } from './receiver.js';
 
 const PROGRESS_STEP = 64 * 1024;

@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import type { ProblemDetails } from '../../errors/problem-details.js';
-import { isRecord } from '../../support/option-rule.js';
+import { isRecord } from '../../support/records.js';
 import { isDisconnect } from './disconnect.js';
 import { CLIENT_CLOSED_REQUEST, isErrorStatus, standardProblem, toUriReference } from './standard-problem.js';
 

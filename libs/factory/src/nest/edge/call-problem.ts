@@ -1,8 +1,8 @@
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import type { HttpRequestException } from '../../errors/http-request-exception.js';
-import { HttpResponseException } from '../../errors/http-response-exception.js';
 import type { ProblemDetails } from '../../errors/problem-details.js';
-import { isRecord } from '../../support/option-rule.js';
+import { HttpResponseException } from '../../message/http-response-exception.js';
+import { isRecord } from '../../support/records.js';
 import { isDisconnect } from './disconnect.js';
 import { CLIENT_CLOSED_REQUEST, standardProblem, toUriReference } from './standard-problem.js';
 

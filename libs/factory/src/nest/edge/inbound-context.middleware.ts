@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { Logger } from '@nestjs/common';
-import { InboundContext } from '../../handlers/inbound-context.js';
+import { InboundContext } from '../../call/inbound-context.js';
 import { disconnectSignal, type RawResponse } from './disconnect.js';
 
 type Middleware = (request: IncomingMessage, response: RawResponse, next: () => void) => void;

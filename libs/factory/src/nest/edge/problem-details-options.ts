@@ -1,8 +1,8 @@
 import type { ArgumentsHost } from '@nestjs/common';
 import type { ProblemDetails } from '../../errors/problem-details.js';
-import { optional, type Rule, withDefault } from '../../support/option-rule.js';
-import { group, switchable } from '../../support/shape-rules.js';
-import { callback, flag } from '../../support/value-rules.js';
+import { optional, type Rule, withDefault } from '../../options/option-rule.js';
+import { group, switchable } from '../../options/shape-rules.js';
+import { callback, flag } from '../../options/value-rules.js';
 
 /** How the filter that the module installs answers. */
 export interface ProblemDetailsOptions {

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { type ArgumentsHost, Catch, type ExceptionFilter, type OnApplicationShutdown, Optional } from '@nestjs/common';
-import { HttpHeaders } from '../../errors/http-headers.js';
+import { correlationIdIn, traceIdIn } from '../../call/trace-ids.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { correlationIdIn, traceIdIn } from '../../handlers/trace-ids.js';
-import { OptionPath } from '../../support/option-path.js';
+import { HttpHeaders } from '../../message/http-headers.js';
+import { OptionPath } from '../../options/option-path.js';
 import { appProblem } from './app-problem.js';
 import { retryAfterOf } from './call-problem.js';
 import { hasDisconnected, isDisconnect, rawOf } from './disconnect.js';

@@ -1,8 +1,8 @@
 import { Logger } from '@nestjs/common';
 import { messageOf } from '../../errors/error-code.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { levelOf, outcomeOf } from '../../handlers/logging/failure-text.js';
-import { RepeatLimit } from '../../handlers/logging/repeat-limit.js';
+import { levelOf, outcomeOf } from '../../observability/logging/failure-text.js';
+import { RepeatLimit } from '../../observability/logging/repeat-limit.js';
 import { printable } from '../../support/redaction.js';
 
 /** The filter's log: the causes that no client has logged, under the trace id that the app's caller was given. */

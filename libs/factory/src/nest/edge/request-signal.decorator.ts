@@ -1,5 +1,5 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import { InboundContext } from '../../handlers/inbound-context.js';
+import { InboundContext } from '../../call/inbound-context.js';
 import { disconnectSignal, rawOf, type RawResponse } from './disconnect.js';
 
 const decorator = createParamDecorator((_data: unknown, context: ExecutionContext): AbortSignal => {

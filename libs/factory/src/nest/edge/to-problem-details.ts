@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { HttpException } from '@nestjs/common';
+import { InboundContext } from '../../call/inbound-context.js';
 import { annotationsOf } from '../../errors/annotations.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { ProblemDetails } from '../../errors/problem-details.js';
-import { InboundContext } from '../../handlers/inbound-context.js';
-import { isRecord } from '../../support/option-rule.js';
+import { isRecord } from '../../support/records.js';
 import { appProblem } from './app-problem.js';
 import { callProblem } from './call-problem.js';
 import { unwrapFetchFailure } from './fetch-failure.js';

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { clientRule } from '../../client/client-settings.js';
-import { OptionPath } from '../../support/option-path.js';
-import { conflictIn } from '../../support/option-rule.js';
+import { OptionPath } from '../../options/option-path.js';
+import { conflictIn } from '../../options/option-rule.js';
 import type { RawOptions } from './contribution.js';
 
 const LISTS = ['handlers', 'attemptHandlers', 'onEvent'];

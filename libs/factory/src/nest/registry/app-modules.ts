@@ -2,7 +2,7 @@ import type { InjectionToken } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { HttpClient } from '../../client/http-client.js';
 import { clientError, clientKey, DEFAULT_CLIENT } from './client-name.js';
-import { CONTRIBUTIONS, type Contribution, type Registration } from './contribution.js';
+import { type Contribution, CONTRIBUTIONS, type Registration } from './contribution.js';
 
 type NestModule = ModulesContainer extends Map<string, infer M> ? M : never;
 export type NestProvider = NestModule['providers'] extends Map<unknown, infer P> ? P : never;

@@ -1,8 +1,8 @@
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
-import type { Rule } from '../../support/option-rule.js';
+import type { Rule } from '../../options/option-rule.js';
+import { nearestSpelling } from '../../options/spelling.js';
+import { check, text } from '../../options/value-rules.js';
 import { printable } from '../../support/redaction.js';
-import { nearestSpelling } from '../../support/spelling.js';
-import { check, text } from '../../support/value-rules.js';
 import type { HttpClientReference } from '../module-options.js';
 
 export const DEFAULT_CLIENT = 'default';

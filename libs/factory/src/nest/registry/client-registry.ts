@@ -9,11 +9,11 @@ import { Admissions } from './admissions.js';
 import { clientError, clientKey, DEFAULT_CLIENT, unknownClient } from './client-name.js';
 import { type BuildResult, ClientSlot } from './client-slot.js';
 import type { Contribution, HandlerInstances, RawOptions, Registration } from './contribution.js';
-import { describeEntry, entriesOf, type Entry, layersOf } from './layering.js';
+import { EngineFactory } from './engine-factory.js';
+import { describeEntry, entriesIn, type Entry, layersOf } from './layering.js';
 import { Ledger } from './ledger.js';
-import { checkPlainDefaults, type RootSettings } from './root-settings.js';
-import { RuntimeFactory } from './runtime-factory.js';
 import { requestScoped } from './request-scope.js';
+import { checkPlainDefaults, type RootSettings } from './root-settings.js';
 import { StartupWatch } from './startup-watch.js';
 
 /** The token of the app's registry, and the key that it is kept under. */
@@ -27,7 +27,7 @@ export interface Extension {
 
 /** One app's registered clients. Each is built as soon as everything that concerns it has come in. */
 export class ClientRegistry {
-  readonly runtimes = new RuntimeFactory();
+  readonly engines = new EngineFactory();
   /** The app's `HttpClientFactory`. */
   factory: object | undefined = undefined;
   /** The filter and the middleware, in an app that serves HTTP. */
@@ -125,10 +125,10 @@ export class ClientRegistry {
     if (base !== undefined && !this.isRegistered(base)) throw this.unknown(base, asker);
     const sources = ledger.sourcesOf(base, name, extension?.inheritDefaults);
     // Only the handlers that it uses: a default handler may well need a client that does not inherit it.
-    missing = entriesOf(sources).filter(({ handlers }) => handlers === undefined);
+    missing = entriesIn(sources).filter(({ handlers }) => handlers === undefined);
     if (missing.length > 0) return { missing };
     return {
-      runtime: this.runtimes.create(name, layersOf(name, sources, ledger.configuration, base, extension?.options)),
+      engine: this.engines.create(name, layersOf(name, sources, ledger.configuration, base, extension?.options)),
     };
   }
 
@@ -180,9 +180,9 @@ export class ClientRegistry {
   private setOptions(entry: Entry, options: RawOptions): void {
     this.ledger.setOptions(entry, options);
     if (!this.admissions.isLazy(entry)) return;
-    for (const { name, runtime } of this.slots.values()) {
-      if (runtime === undefined) continue;
-      if (entry.contribution.kind !== 'forRoot' && !entriesOf(this.ledger.sourcesOf(name, name)).includes(entry))
+    for (const { name, engine } of this.slots.values()) {
+      if (engine === undefined) continue;
+      if (entry.contribution.kind !== 'forRoot' && !entriesIn(this.ledger.sourcesOf(name, name)).includes(entry))
         continue;
       throw clientError(
         name,

@@ -1,8 +1,8 @@
 import type { Abstract, InjectionToken, Type } from '@nestjs/common';
 import { type HandlerClass, isHandlerClass } from '../../client/handler-options.js';
 import { instanceOf, type Instantiate } from '../../client/user-handlers.js';
-import type { OptionPath } from '../../support/option-path.js';
-import { isRecord } from '../../support/option-rule.js';
+import type { OptionPath } from '../../options/option-path.js';
+import { isRecord } from '../../support/records.js';
 
 /** Options as the user wrote them. */
 export type RawOptions = Readonly<Record<string, unknown>>;

@@ -1,7 +1,7 @@
 import { clientRule, type OptionLayer } from '../../client/client-settings.js';
 import type { ReadConfiguration } from '../../configuration/http-configuration.js';
-import { OptionPath } from '../../support/option-path.js';
-import { conflictIn } from '../../support/option-rule.js';
+import { OptionPath } from '../../options/option-path.js';
+import { conflictIn } from '../../options/option-rule.js';
 import { differenceBetween } from './agreement.js';
 import { clientKey } from './client-name.js';
 import { type Contribution, type HandlerInstances, type RawOptions, withInstances } from './contribution.js';
@@ -67,7 +67,7 @@ export function agreedAmendments(name: string, amendments: readonly Entry[]): En
   return agreed;
 }
 
-export function entriesOf({ root, definition, amendments, forAll }: Sources): Entry[] {
+export function entriesIn({ root, definition, amendments, forAll }: Sources): Entry[] {
   return [root, definition, ...amendments, ...forAll].filter((entry) => entry !== undefined);
 }
 

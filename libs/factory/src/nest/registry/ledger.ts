@@ -1,8 +1,8 @@
 import type { ReadConfiguration } from '../../configuration/http-configuration.js';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
-import { OptionPath } from '../../support/option-path.js';
-import { optional } from '../../support/option-rule.js';
-import { flag } from '../../support/value-rules.js';
+import { OptionPath } from '../../options/option-path.js';
+import { optional } from '../../options/option-rule.js';
+import { flag } from '../../options/value-rules.js';
 import type { HttpClientReference } from '../module-options.js';
 import { clientError, clientKey, DEFAULT_CLIENT, EVERY_CLIENT } from './client-name.js';
 import type { Amendment, Contribution, RawOptions, Registration } from './contribution.js';

@@ -1,7 +1,7 @@
 import { clientRule } from '../../client/client-settings.js';
-import { OptionPath } from '../../support/option-path.js';
-import { isRecord } from '../../support/option-rule.js';
-import { suggest } from '../../support/spelling.js';
+import { OptionPath } from '../../options/option-path.js';
+import { suggest } from '../../options/spelling.js';
+import { isRecord } from '../../support/records.js';
 import type { RawOptions } from './contribution.js';
 
 let clientKeys: readonly string[] | undefined;

@@ -2,7 +2,7 @@ import { Scope } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
-import { OptionPath } from '../../support/option-path.js';
+import { OptionPath } from '../../options/option-path.js';
 import { injectedTokens, scopeOf } from '../wiring/metadata.js';
 import type { NestProvider } from './app-modules.js';
 import { describeEntry, type Entry } from './layering.js';

@@ -1,9 +1,10 @@
 import { clientRule } from '../../client/client-settings.js';
 import { readConfiguration } from '../../configuration/http-configuration.js';
-import { OptionPath } from '../../support/option-path.js';
-import { isRecord, optional, type Read, type Rule, withDefault } from '../../support/option-rule.js';
-import { group } from '../../support/shape-rules.js';
-import { duration } from '../../support/value-rules.js';
+import { OptionPath } from '../../options/option-path.js';
+import { optional, type Read, type Rule, withDefault } from '../../options/option-rule.js';
+import { group } from '../../options/shape-rules.js';
+import { duration } from '../../options/value-rules.js';
+import { isRecord } from '../../support/records.js';
 import { problemDetailsRule } from '../edge/problem-details-options.js';
 import type { HttpClientFactoryOptions } from '../module-options.js';
 import { clientKeysAnd, readKeys } from './option-keys.js';

@@ -3,9 +3,9 @@ import type { Type } from '@nestjs/common';
 import type { ModuleRef } from '@nestjs/core';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClient } from '../../client/http-client.js';
-import { OptionPath } from '../../support/option-path.js';
-import { optional } from '../../support/option-rule.js';
-import { flag } from '../../support/value-rules.js';
+import { OptionPath } from '../../options/option-path.js';
+import { optional } from '../../options/option-rule.js';
+import { flag } from '../../options/value-rules.js';
 import { needsInjection } from '../wiring/metadata.js';
 import { findProvider, isMade } from './app-modules.js';
 import { nameRule, referenceRule } from './client-name.js';
@@ -51,7 +51,7 @@ export class RuntimeClients {
     const slot = this.slots.get(key);
     if (slot === undefined) return false;
     this.evicted.add(slot);
-    slot.runtime?.retire();
+    slot.engine?.retire();
     return this.slots.delete(key);
   }
 
@@ -76,7 +76,7 @@ export class RuntimeClients {
       if ([...instances.values()].includes(undefined)) return { missing: [] };
       const own = withInstances(options, (type) => instances.get(type) ?? {}, at);
       const result = registry.build(name, base, ASKER, { options: own, inheritDefaults });
-      if ('runtime' in result && slot !== undefined && this.evicted.has(slot)) result.runtime.retire();
+      if ('engine' in result && slot !== undefined && this.evicted.has(slot)) result.engine.retire();
       return result;
     });
     return slot;

@@ -1,8 +1,8 @@
 import type { FactoryProvider, InjectionToken, Type } from '@nestjs/common';
 import { clientRule } from '../../client/client-settings.js';
-import type { OptionPath } from '../../support/option-path.js';
-import { mergeWith, optional } from '../../support/option-rule.js';
-import { callback, check } from '../../support/value-rules.js';
+import type { OptionPath } from '../../options/option-path.js';
+import { mergeWith, optional } from '../../options/option-rule.js';
+import { callback, check } from '../../options/value-rules.js';
 import { HANDLER_KEYS, handlerClassesIn, type RawOptions } from '../registry/contribution.js';
 
 type Inject = NonNullable<FactoryProvider['inject']>;

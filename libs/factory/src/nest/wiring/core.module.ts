@@ -16,7 +16,7 @@ import {
   ModuleRef,
   ModulesContainer,
 } from '@nestjs/core';
-import { InboundContext } from '../../handlers/inbound-context.js';
+import { InboundContext } from '../../call/inbound-context.js';
 import { installEdge } from '../edge/install-edge.js';
 import { HttpClientFactory } from '../http-client-factory.js';
 import { ClientRegistry, REGISTRY } from '../registry/client-registry.js';
@@ -60,21 +60,21 @@ export class HttpClientCoreModule
 
   /** The server closes next, and waits for inbound requests, which may be waiting for a call that hangs. */
   onModuleDestroy(): void {
-    this.registry.runtimes.limitOpenCalls(this.registry.settings.shutdownTimeout);
+    this.registry.engines.limitOpenCalls(this.registry.settings.shutdownTimeout);
   }
 
   /** Those requests may start more calls. Once the server has closed, a call is a shutdown hook's, and is left alone. */
   beforeApplicationShutdown(): void {
-    const { runtimes, settings } = this.registry;
+    const { engines, settings } = this.registry;
     const adapter = this.adapterHost.httpAdapter as AbstractHttpAdapter<Server | undefined> | null | undefined;
     const server = adapter?.getHttpServer();
     if (server?.listening !== true) return;
-    runtimes.limitLaterCalls(settings.shutdownTimeout);
-    server.once('close', () => runtimes.stopLimiting());
+    engines.limitLaterCalls(settings.shutdownTimeout);
+    server.once('close', () => engines.stopLimiting());
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.registry.runtimes.close(this.registry.settings.shutdownTimeout);
+    await this.registry.engines.close(this.registry.settings.shutdownTimeout);
     this.registry.edge?.close();
   }
 }

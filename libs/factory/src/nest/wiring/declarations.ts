@@ -1,7 +1,8 @@
 import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
-import { describe, OptionPath } from '../../support/option-path.js';
-import { isRecord, optional } from '../../support/option-rule.js';
-import { check } from '../../support/value-rules.js';
+import { describe, OptionPath } from '../../options/option-path.js';
+import { optional } from '../../options/option-rule.js';
+import { check } from '../../options/value-rules.js';
+import { isRecord } from '../../support/records.js';
 import { EVERY_CLIENT, nameRule, referenceRule } from '../registry/client-name.js';
 import {
   type Amendment,

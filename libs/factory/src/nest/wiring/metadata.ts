@@ -1,5 +1,5 @@
 import type { Scope } from '@nestjs/common';
-import { isRecord } from '../../support/option-rule.js';
+import { isRecord } from '../../support/records.js';
 
 type Class = abstract new (...args: never[]) => unknown;
 

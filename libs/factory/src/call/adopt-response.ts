@@ -1,0 +1,21 @@
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import type { HttpRequest } from '../message/http-request.js';
+import { HttpResponse } from '../message/http-response.js';
+import { describe } from '../options/option-path.js';
+
+/**
+ * Takes what a user's code answered with as the response to `request`. One that already answered another call, as a
+ * cached one has, is copied, so that its exceptions describe this call. `source` names that code in a message.
+ */
+export function adoptResponse(answer: unknown, request: HttpRequest, source: string): HttpResponse {
+  if (!(answer instanceof HttpResponse)) {
+    const reason = `${source} gave ${describe(answer)}; it must return an HttpResponse, such as the one from next(request)`;
+    throw request.call.fail(HttpRequestException, reason, { code: 'Unknown' });
+  }
+  answer.request ??= request;
+  if (answer.request.call === request.call || answer.buffer === undefined) return answer;
+  const { status, statusText, headers, buffer } = answer;
+  const copy = new HttpResponse({ status, statusText, headers, body: buffer });
+  copy.request = request;
+  return copy;
+}

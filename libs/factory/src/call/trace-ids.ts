@@ -1,0 +1,27 @@
+import type { HttpHeaders } from '../message/http-headers.js';
+
+/** The headers that can carry a correlation id, in order of preference. */
+export const CORRELATION_HEADERS: readonly string[] = ['x-correlation-id', 'x-request-id', 'x-traceid'];
+
+// An id comes from outside and ends up in log lines and problems.
+const USABLE_ID = /^[\x20-\x7e]{1,200}$/;
+// W3C Trace Context: version ff and ids of all zeros are invalid, and later versions may add fields.
+const TRACE_PARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?:-|$)/i;
+
+export function usableId(value: string | undefined): string | undefined {
+  const id = value?.trim();
+  return id !== undefined && USABLE_ID.test(id) ? id : undefined;
+}
+
+export function correlationIdIn(headers: HttpHeaders): string | undefined {
+  for (const name of CORRELATION_HEADERS) {
+    const id = usableId(headers.get(name));
+    if (id !== undefined) return id;
+  }
+  return undefined;
+}
+
+/** The trace id of a valid `traceparent`. */
+export function traceIdIn(headers: HttpHeaders): string | undefined {
+  return TRACE_PARENT.exec(headers.get('traceparent')?.trim() ?? '')?.[1]?.toLowerCase();
+}

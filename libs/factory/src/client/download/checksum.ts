@@ -1,0 +1,48 @@
+import { createHash } from 'node:crypto';
+import type { Rule } from '../../options/option-rule.js';
+import { group } from '../../options/shape-rules.js';
+import { text } from '../../options/value-rules.js';
+import { isRecord } from '../../support/records.js';
+
+export interface Checksum {
+  /** As `createHash` takes it. */
+  readonly algorithm: string;
+  readonly digest: Buffer;
+}
+
+const parts = group({ algorithm: text, value: text });
+
+/** `{ algorithm, value }`, or both in a string as Docker (`sha256:…`) and npm (`sha512-…`) write them. */
+export const checksumRule: Rule<Checksum> = {
+  read(given, at): Checksum {
+    const written = typeof given === 'string' ? splitChecksum(given.trim()) : given;
+    if (!isRecord(written)) throw at.expected("{ algorithm, value }, or a string such as 'sha256:9f86…'", given);
+    const { algorithm: name, value } = parts.read(written, at);
+    const algorithm = name.trim().toLowerCase();
+    const length = digestLength(algorithm);
+    if (length === undefined) throw at.error("names an algorithm that Node does not have. Use one such as 'sha256'.");
+    const digest = decodeDigest(value.trim(), length);
+    if (digest === undefined)
+      throw at.error(`must hold the ${length} bytes of a ${algorithm} digest, in hex or base64.`);
+    return { algorithm, digest };
+  },
+};
+
+function splitChecksum(checksum: string): object | undefined {
+  const [, algorithm, value] = /^([\w-]+):(.*)$/.exec(checksum) ?? /^(\w+)-(.*)$/.exec(checksum) ?? [];
+  return algorithm === undefined ? undefined : { algorithm, value };
+}
+
+function digestLength(algorithm: string): number | undefined {
+  try {
+    return createHash(algorithm).digest().length;
+  } catch {
+    return undefined;
+  }
+}
+
+function decodeDigest(value: string, length: number): Buffer | undefined {
+  const encoding = value.length === length * 2 ? 'hex' : 'base64';
+  const digest = Buffer.from(value, encoding);
+  return digest.length === length && /^[\w+/-]+={0,2}$/.test(value) ? digest : undefined;
+}

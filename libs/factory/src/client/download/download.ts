@@ -1,0 +1,96 @@
+import { SKIP_FALLBACK } from '../../features/resilience/fallback/fallback.js';
+import { skipsWaits } from '../../features/resilience/retry/resend.js';
+import { LocalFile } from '../../message/body/local-file.js';
+import { closeBody } from '../../message/body/source-stream.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import type { StreamOptions } from '../call-options.js';
+import { layerHeaders } from '../layer-headers.js';
+import { splitOptions } from '../method-options.js';
+import type { Send } from '../send.js';
+import {
+  downloadFields,
+  type DownloadOptions,
+  type DownloadResult,
+  type DownloadSettings,
+} from './download-options.js';
+import { pause, Resumption } from './resumption.js';
+import { StagedFile } from './staged-file.js';
+import { Transfer } from './transfer.js';
+
+export type { DownloadOptions, DownloadResult };
+
+/** Asks for the resource, and after a break with these headers over the caller's. Only a 2xx comes back. */
+type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
+
+// A fallback's answer would take the place of a file that another try can still complete.
+const RESUMING = { [SKIP_FALLBACK]: true };
+
+/** Saves a body beside `path`, and moves it there once it is whole and checked. */
+export async function download(
+  stream: Send,
+  url: string | URL,
+  path: string,
+  options: DownloadOptions | undefined,
+  client: string,
+): Promise<DownloadResult> {
+  let file: StagedFile | undefined;
+  try {
+    const [settings, call] = splitOptions(downloadFields, options, { client, url });
+    file = await StagedFile.create(new LocalFile(path, 'write'));
+    const transfer = await fill(file, asker(stream, url, call), settings);
+    transfer.verify();
+    await file.flush();
+    transfer.checkCaller();
+    await file.commit(settings.overwrite);
+    return { path, size: file.size, url: transfer.first.url, headers: transfer.first.headers };
+  } finally {
+    closeBody(options?.body);
+    await file?.dispose();
+  }
+}
+
+function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
+  return async (own) => {
+    // Offsets in a compressed body are not those of the file, so it could not be resumed.
+    const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
+    const context = own === undefined ? call.context : { ...call.context, ...RESUMING };
+    const response = await stream(url, { ...call, headers, context, discardBody: false });
+    // Whatever `validateStatus` lets through, an error page or an empty 304 must not become the file.
+    return response.ensureSuccess();
+  };
+}
+
+/** Makes requests until the file is whole, or a failure is final. */
+async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Promise<Transfer> {
+  const resumption = new Resumption(settings.resume);
+  let response = await ask();
+  let transfer = new Transfer(response, file, settings);
+
+  async function resume(validator: string): Promise<void> {
+    response = await ask({ range: `bytes=${file.size}-`, 'if-range': validator });
+    if (response.status === 206 && transfer.isContinuedBy(response)) return;
+    // A 204 or the like is neither the rest nor the whole.
+    if (response.status !== 200) {
+      response.discard();
+      response = await ask({});
+    }
+    await file.empty();
+    transfer = new Transfer(response, file, settings, transfer);
+  }
+
+  for (let validator: string | undefined; ;) {
+    try {
+      if (validator !== undefined) await resume(validator);
+      await transfer.receive(response);
+      return transfer;
+    } catch (error) {
+      response.discard();
+      if (validator !== undefined && transfer.isEndedBy(error)) return transfer;
+      ({ validator } = transfer);
+      const delay = validator === undefined ? undefined : resumption.delayAfter(error, file.size);
+      if (delay === undefined) throw error;
+      const { request } = transfer.first;
+      await pause(request !== undefined && skipsWaits(request) ? 0 : delay, transfer.signals);
+    }
+  }
+}

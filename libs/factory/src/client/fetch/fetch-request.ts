@@ -1,0 +1,107 @@
+import { types } from 'node:util';
+import type { HttpHeadersInit } from '../../message/http-headers.js';
+
+/** The arguments of `fetch`, merged and checked as the `Request` constructor would. */
+export interface FetchRequest {
+  readonly url: string;
+  readonly method: string;
+  readonly headers: HttpHeadersInit;
+  readonly body: unknown;
+  readonly redirect: string;
+  readonly integrity: string;
+  readonly signal: AbortSignal | undefined;
+}
+
+const LARGEST_REPLAYED_BODY = 32 * 1024 * 1024;
+
+// A request's signal follows the one that it was given only while the request lives, and SDKs do not keep theirs.
+const signalOwners = new WeakMap<AbortSignal, Request>();
+
+/**
+ * Throws `TypeError` as `fetch` does. It makes no `Request`, which would refuse a relative URL and turn every body
+ * into a stream that can be sent only once.
+ */
+export async function readFetchRequest(input: string | URL | Request, init: RequestInit): Promise<FetchRequest> {
+  const source = isRequest(input) ? input : undefined;
+  const url = urlOf(input);
+  const method = (init.method ?? source?.method ?? 'GET').toUpperCase();
+  const redirect: string = init.redirect ?? source?.redirect ?? 'follow';
+  const signal = (init.signal === undefined ? source?.signal : init.signal) ?? undefined;
+  const headers = new Headers(init.headers ?? source?.headers);
+  const given: unknown = init.body ?? undefined;
+
+  if (/^\s*https?:\/\/[^/?#]*@/i.test(url)) throw new TypeError('fetch takes no URL with credentials in it');
+  if (['CONNECT', 'TRACE', 'TRACK'].includes(method)) throw new TypeError(`fetch does not send ${method}`);
+  if (!['follow', 'manual', 'error'].includes(redirect))
+    throw new TypeError(`"redirect" must be 'follow', 'manual' or 'error'`);
+  if ((method === 'GET' || method === 'HEAD') && (given ?? source?.body ?? undefined) !== undefined)
+    throw new TypeError(`A ${method} request cannot have a body`);
+  if (source !== undefined && signal !== undefined && signal === source.signal) signalOwners.set(signal, source);
+
+  const { body, type } = given === undefined ? { body: source && (await bodyOf(source)), type: null } : extract(given);
+  return {
+    url,
+    method,
+    headers: { 'content-type': body === undefined ? undefined : type, ...Object.fromEntries(headers) },
+    body,
+    redirect,
+    integrity: init.integrity ?? source?.integrity ?? '',
+    signal,
+  };
+}
+
+export function urlOf(input: string | URL | Request): string {
+  return isRequest(input) ? input.url : String(input);
+}
+
+/** By shape, since an SDK may bring the `Request` class of its own copy of undici. */
+function isRequest(input: unknown): input is Request {
+  return typeof input === 'object' && input !== null && 'url' in input && 'method' in input;
+}
+
+/** A body with its content type, where `null` is none and `undefined` leaves it to the body's encoding. */
+function extract(body: unknown): { body: unknown; type: string | null | undefined } {
+  // Bytes are copied, as the caller of `fetch` may reuse them at once.
+  if (ArrayBuffer.isView(body))
+    return { body: Buffer.from(new Uint8Array(body.buffer, body.byteOffset, body.byteLength)), type: null };
+  if (types.isAnyArrayBuffer(body)) return extract(new Uint8Array(body));
+  const tag = (body as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+  if (tag === 'FormData') return { body, type: undefined };
+  if (tag === 'Blob' || tag === 'File') return { body, type: (body as Blob).type || null };
+  if (tag === 'URLSearchParams') return { body, type: 'application/x-www-form-urlencoded;charset=UTF-8' };
+  if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {
+    if ((body as Partial<ReadableStream>).locked === true) throw new TypeError('The body is a stream that is locked');
+    return { body, type: null };
+  }
+  return { body: String(body), type: 'text/plain;charset=UTF-8' };
+}
+
+/** A `Request` shows any body as a stream. One made from text, bytes or a form is read back, so it can be replayed. */
+async function bodyOf(request: Request): Promise<unknown> {
+  if (request.body === null) return undefined;
+  if (request.bodyUsed || request.body.locked) throw new TypeError('The body of this Request has already been used');
+  const finite = finiteBodyOf(request);
+  if (finite === undefined) return request.body;
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of finite.values({ preventCancel: true })) {
+    parts.push(chunk);
+    if ((size += chunk.length) > LARGEST_REPLAYED_BODY) break;
+  }
+  if (size <= LARGEST_REPLAYED_BODY) return Buffer.concat(parts, size);
+  return (async function* (): AsyncGenerator<Uint8Array> {
+    yield* parts.splice(0);
+    yield* finite;
+  })();
+}
+
+/** The standard tells the two kinds apart in one place only: it refuses a true stream in the mode `no-cors`. */
+function finiteBodyOf(request: Request): ReadableStream<Uint8Array> | undefined {
+  try {
+    const Own = request.constructor as typeof Request;
+    const { body } = new Own(request, { method: 'POST', mode: 'no-cors', signal: null });
+    return (body ?? undefined) as ReadableStream<Uint8Array> | undefined;
+  } catch {
+    return undefined;
+  }
+}

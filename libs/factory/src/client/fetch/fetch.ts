@@ -1,0 +1,43 @@
+import type { HttpResponse } from '../../message/http-response.js';
+import { statusFailure } from '../../message/response-errors.js';
+import type { Send } from '../send.js';
+import { fetchError } from './fetch-errors.js';
+import { readFetchRequest, urlOf } from './fetch-request.js';
+import { toFetchResponse } from './fetch-response.js';
+import { checkIntegrity } from './integrity.js';
+
+/** The type of `client.fetch`: that of the global `fetch`. */
+export type HttpFetch = typeof fetch;
+
+const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
+
+// Taken now, in case an app later puts a client's `fetch` in its place.
+const { fetch: builtInFetch } = globalThis;
+
+/** A WHATWG `fetch` whose requests are a client's calls. */
+export function createFetch(stream: Send): HttpFetch {
+  return async (input, init) => {
+    // These name no server. SDKs fetch `data:,` to find the `Response` class.
+    if (/^(?:data|blob):/i.test(urlOf(input))) return builtInFetch(input, init);
+    const request = await readFetchRequest(input, init ?? {});
+    const { url, method, headers, body, signal, redirect, integrity } = request;
+    let response: HttpResponse | undefined;
+    try {
+      response = await stream(url, {
+        method,
+        headers,
+        body,
+        signal,
+        redirects: redirect === 'follow' ? undefined : false,
+        validateStatus: () => true,
+        discardBody: false,
+      });
+      if (redirect === 'error' && REDIRECT_STATUSES.has(response.status)) throw statusFailure(response);
+      if (integrity !== '') await checkIntegrity(response, integrity);
+      return toFetchResponse(response, request);
+    } catch (error) {
+      response?.discard();
+      throw fetchError(error, signal, 'fetch failed');
+    }
+  };
+}

@@ -1,0 +1,35 @@
+import { HttpRequestException } from '../errors/http-request-exception.js';
+import { InvalidInput } from '../errors/invalid-input.js';
+import type { Read, Rule } from '../options/option-rule.js';
+import { readOwnOptions } from '../options/own-options.js';
+import { group } from '../options/shape-rules.js';
+import { nearestSpelling } from '../options/spelling.js';
+import { isRecord } from '../support/records.js';
+import { maskUrl } from '../support/redaction.js';
+import type { StreamOptions } from './call-options.js';
+
+/** Parts a feature's own options, checked and complete, from those of its calls, which each call checks. */
+export function splitOptions<F extends Record<string, Rule<unknown>>>(
+  fields: F,
+  options: unknown,
+  about: { client: string; url: string | URL },
+): [own: { readonly [K in keyof F]: Read<F[K]> }, call: StreamOptions] {
+  const given = options ?? {};
+  try {
+    if (!isRecord(given)) throw new InvalidInput('the options must be an object');
+    // A near miss counts as the feature's own, so that its message suggests the right name.
+    const isOwn = ([key]: [string, unknown]): boolean => nearestSpelling(key, Object.keys(fields)) !== undefined;
+    const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+    return [
+      readOwnOptions(group(fields), Object.fromEntries(entries.filter(isOwn))),
+      Object.fromEntries(entries.filter((entry) => !isOwn(entry))),
+    ];
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    const method = isRecord(given) && typeof given.method === 'string' ? given.method.toUpperCase() : 'GET';
+    const { client } = about;
+    const url = maskUrl(String(about.url));
+    const message = `HTTP client "${client}": ${method} ${url}: ${error.message}`;
+    throw new HttpRequestException({ code: 'InvalidRequest', message, client, method, url });
+  }
+}

@@ -1,0 +1,171 @@
+import { randomUUID } from 'node:crypto';
+import { HttpRejectedException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { InvalidInput } from '../../errors/invalid-input.js';
+import { withoutQueryKey } from '../../features/auth/query-key.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { responseFailure } from '../../message/response-errors.js';
+import { type HttpQuery, splitQuery } from '../../message/url/query.js';
+import { isAbsoluteUrl, parseTarget, resolveReference, type Target } from '../../message/url/url.js';
+import { optional, type Rule } from '../../options/option-rule.js';
+import { readOwnOptions } from '../../options/own-options.js';
+import { group } from '../../options/shape-rules.js';
+import { check } from '../../options/value-rules.js';
+import { entriesOf, isRecord } from '../../support/records.js';
+import { printable } from '../../support/redaction.js';
+import type { StreamOptions } from '../call-options.js';
+import { layerHeaders } from '../layer-headers.js';
+import { nextLink } from './link-header.js';
+import type { NextPage } from './paginate-options.js';
+import { onService } from './service-link.js';
+
+export interface PageRequest {
+  readonly url: string | URL;
+  readonly options: StreamOptions;
+}
+
+const SAFE_HEADERS = /^(?:accept(?:-.*)?|user-agent)$/;
+
+const isUrl = (value: unknown): value is string | URL =>
+  typeof value === 'string' || (isRecord(value) && typeof value.href === 'string');
+const anObject = optional(check<never>('an object', (value) => typeof value === 'object' && value !== null));
+const nextPageRule: Rule<NextPage> = group({
+  url: optional(check<string | URL>('a string or a URL', isUrl)),
+  query: anObject,
+  headers: anObject,
+  body: check<unknown>('any value', () => true),
+});
+
+/** Makes the requests for later pages from that for the first. */
+export class PageRequests {
+  /** Where the caller's own headers may go. */
+  private readonly origin: string;
+  /** The first call's options, laid over those of its view. */
+  private readonly layered: Pick<StreamOptions, 'query' | 'headers' | 'idempotencyKey'>;
+  /** The query keys that a view adds to every call. */
+  private readonly viewKeys: readonly string[];
+
+  constructor(
+    private readonly first: PageRequest,
+    firstResponse: HttpResponse,
+  ) {
+    this.origin = parseTarget(requestedUrl(firstResponse)).origin;
+    this.layered = firstResponse.request?.call.options ?? first.options;
+    const { query } = this.layered;
+    this.viewKeys = query === undefined || query === first.options.query ? [] : entriesOf(query).map(([key]) => key);
+  }
+
+  /** The request that the `Link` header asks for, if any. */
+  fromHeader(response: HttpResponse): PageRequest | undefined {
+    const link = blame(response, 'InvalidResponse', '', () => nextLink(response.headers.getAll('link')));
+    // A header is read as Latin-1. Escaping byte by byte keeps the UTF-8 that servers put there.
+    const escaped = link?.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+    return escaped === undefined ? undefined : this.fromLink(response, escaped);
+  }
+
+  /** The request that the caller's `next` function asks for, if any. */
+  fromAnswer(response: HttpResponse, answer: unknown): PageRequest | undefined {
+    if (!answer) return undefined;
+    if (isUrl(answer)) return this.fromLink(response, answer);
+    const prefix = '"next" must give a URL, { url, query, headers, body } or nothing: ';
+    const { url, query, headers, body } = blame(response, 'InvalidRequest', prefix, () =>
+      readOwnOptions(nextPageRule, answer),
+    );
+    const { url: address, options: kept } = url === undefined ? this.first : this.movedTo(response, url);
+    const options = this.withNewKey(kept);
+    return {
+      url: address,
+      options: {
+        ...options,
+        query: layerQueries(options.query, query),
+        headers: layerHeaders(options.headers, headers),
+        body: body ?? options.body,
+      },
+    };
+  }
+
+  private fromLink(response: HttpResponse, link: string | URL): PageRequest {
+    const { url, options } = this.movedTo(response, link);
+    return { url, options: { ...this.withNewKey(options), method: 'GET', body: undefined } };
+  }
+
+  /** Under the first page's `Idempotency-Key`, a server would answer with the first page again. */
+  private withNewKey(options: StreamOptions): StreamOptions {
+    const renewed = typeof this.layered.idempotencyKey === 'string' ? { ...options, idempotencyKey: true } : options;
+    const hasKey = Object.entries(layerHeaders(this.layered.headers)).some(
+      ([name, value]) => name === 'idempotency-key' && value !== null,
+    );
+    if (!hasKey) return renewed;
+    return { ...renewed, headers: layerHeaders(options.headers, { 'idempotency-key': randomUUID() }) };
+  }
+
+  private movedTo(response: HttpResponse, link: string | URL): PageRequest {
+    const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
+      onService(resolveReference(withoutQueryKey(String(link), response), response.url), response),
+    );
+    if (response.url.startsWith('https') && target.origin.startsWith('http:')) {
+      const reason = `the link to the next page, on ${printable(target.origin)}, would leave https`;
+      throw responseFailure(response, HttpRejectedException, reason, { code: 'DestinationNotAllowed' });
+    }
+    const options = {
+      ...this.first.options,
+      params: undefined,
+      query: queryFor(target, this.first.options.query, this.viewKeys),
+      headers: this.headersFor(target),
+    };
+    return { url: target.origin + target.path, options };
+  }
+
+  /** The server chose this URL, so another origin gets none of the caller's headers that could be a credential. */
+  private headersFor({ origin }: Target): StreamOptions['headers'] {
+    const { url, options } = this.first;
+    if (origin !== this.origin) {
+      // Removed, not left out, or the view's and the client's values would take their place. A body keeps a type.
+      const entries = Object.entries(layerHeaders(this.layered.headers)).filter(([name]) => name !== 'content-type');
+      return Object.fromEntries(entries.map(([name, value]) => [name, SAFE_HEADERS.test(name) ? value : null]));
+    }
+    const written = String(url);
+    const hasUserInfo = isAbsoluteUrl(written) && written.includes('@') && URL.canParse(written);
+    return layerHeaders(
+      { authorization: hasUserInfo ? parseTarget(written).authorization : undefined },
+      options.headers,
+    );
+  }
+}
+
+/** The URL that a response's call began with. */
+export function requestedUrl(response: HttpResponse): string {
+  return response.request?.call.url ?? response.url;
+}
+
+/**
+ * A view's query is laid over any URL, so the link's own values of those keys are laid over that in turn. A default
+ * that the first call changed or removed must not come back where the link is silent: it would select another list.
+ */
+function queryFor({ path }: Target, first: HttpQuery | undefined, viewKeys: readonly string[]): HttpQuery {
+  const written = new URLSearchParams(splitQuery(path)[1]);
+  const removed = entriesOf(first ?? {}).filter(([key, value]) => value !== undefined && !written.has(key));
+  return Object.fromEntries<string[] | null>([
+    ...removed.map(([key]) => [key, null] as const),
+    ...viewKeys.filter((key) => written.has(key)).map((key) => [key, written.getAll(key)] as const),
+  ]);
+}
+
+function layerQueries(under: HttpQuery = {}, over: HttpQuery = {}): HttpQuery {
+  const changes = entriesOf(over).filter(([, value]) => value !== undefined);
+  return Object.fromEntries([...entriesOf(under), ...changes]) as HttpQuery;
+}
+
+function blame<T>(
+  response: HttpResponse,
+  code: 'InvalidRequest' | 'InvalidResponse',
+  prefix: string,
+  read: () => T,
+): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof InvalidInput)) throw error;
+    throw responseFailure(response, HttpRequestException, prefix + error.message, { code });
+  }
+}

@@ -1,0 +1,19 @@
+import { liesOn, pathBelow } from '../../features/discovery/endpoint-location.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { splitQuery } from '../../message/url/query.js';
+import { parseTarget, type Target } from '../../message/url/url.js';
+
+/**
+ * A link to the discovered endpoint that answered, as the service's own URL; any other link as it is. Most servers
+ * write their links from the `Host` and the path that they were sent, and do not know the service's name.
+ */
+export function onService(link: Target, { request }: HttpResponse): Target {
+  if (request?.logicalUrl === undefined) return link;
+  const service = parseTarget(request.logicalUrl);
+  if (service.origin === request.origin || service.origin === link.origin) return link;
+  const [[sent], [asked]] = [splitQuery(request.path), splitQuery(service.path)];
+  if (!sent.endsWith(asked)) return link;
+  const prefix = sent.slice(0, sent.length - asked.length);
+  if (!liesOn(link, { origin: request.origin, prefix, host: request.headers.get('host') })) return link;
+  return { origin: service.origin, path: pathBelow(prefix, link) };
+}

@@ -1,0 +1,5 @@
+import type { HttpResponse } from '../message/http-response.js';
+import type { StreamOptions } from './call-options.js';
+
+/** Makes one call through a client. A status that `validateStatus` refuses throws. */
+export type Send = (url: string | URL, options: StreamOptions) => Promise<HttpResponse>;

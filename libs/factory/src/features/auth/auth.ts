@@ -1,0 +1,93 @@
+import type { ClientScope } from '../../call/client-scope.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { isReplayable } from '../../message/body/payload.js';
+import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
+import { HttpHeaders } from '../../message/http-headers.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import type { OriginPolicy } from '../../message/url/origin-policy.js';
+import type { AuthSettings } from './auth-options.js';
+import { providerSource } from './bearer-provider.js';
+import { oauth2Source, type SendDirect } from './oauth2.js';
+import { queryKeyStep } from './query-key.js';
+import { NoToken } from './token.js';
+import { TokenStore } from './token-store.js';
+
+export type { DirectRequest } from './oauth2.js';
+
+/** Adds the client's credentials to requests for the origins that it names. */
+export function authStep(
+  settings: AuthSettings,
+  scope: ClientScope,
+  origins: OriginPolicy,
+  sendDirect: SendDirect,
+): HttpHandlerFn {
+  const step = credentialsStep(settings, scope, sendDirect);
+  return (request, next) =>
+    request.call.options.auth !== false && origins.trusts(request.origin) ? step(request, next) : next(request);
+}
+
+function credentialsStep(settings: AuthSettings, { logger }: ClientScope, sendDirect: SendDirect): HttpHandlerFn {
+  switch (settings.kind) {
+    case 'header':
+      return (request, next) => next(withHeader(request, settings.name, settings.value));
+    case 'query':
+      return queryKeyStep(settings.pair);
+    case 'provider':
+      return tokenStep(new TokenStore(providerSource(settings.provider), logger));
+    case 'oauth2':
+      return tokenStep(new TokenStore(oauth2Source(settings.oauth2, sendDirect), logger));
+  }
+}
+
+/** Sends a token, and after a 401 sends the request once more with another. */
+function tokenStep(tokens: TokenStore): HttpHandlerFn {
+  function send(request: HttpRequest, next: HttpNext, token: string): Promise<HttpResponse> {
+    return next(withHeader(request, 'authorization', token)).then((response) =>
+      response.status === 401 ? replay(request, next, token, response) : response,
+    );
+  }
+
+  async function replay(
+    request: HttpRequest,
+    next: HttpNext,
+    refused: string,
+    refusal: HttpResponse,
+  ): Promise<HttpResponse> {
+    if (!isReplayable(request.payload)) {
+      tokens.retire(refused, request);
+      return refusal;
+    }
+    const token = await tokens.replace(refused, request).catch((error: unknown) => {
+      refusal.discard();
+      return fail(request, error);
+    });
+    if (token === undefined) return refusal;
+    refusal.discard();
+    const response = await next(withHeader(request, 'authorization', token));
+    if (response.status === 401) tokens.distrust(token);
+    return response;
+  }
+
+  return (request, next) => {
+    const kept = tokens.current();
+    if (kept !== undefined) return send(request, next, kept);
+    return tokens.obtain(request).then(
+      (token) => send(request, next, token),
+      (error: unknown) => fail(request, error),
+    );
+  };
+}
+
+function fail({ call }: HttpRequest, error: unknown): never {
+  if (!(error instanceof NoToken)) throw error;
+  throw call.fail(HttpRequestException, `no token: ${error.message}`, {
+    code: 'UserAuthenticationError',
+    cause: error.cause,
+  });
+}
+
+/** The name and the value have been checked already. */
+function withHeader(request: HttpRequest, name: string, value: string): HttpRequest {
+  return request.derive({ headers: HttpHeaders.of({ ...request.headers.values, [name]: value }) });
+}

@@ -1,0 +1,107 @@
+import { conceal } from '../../errors/concealed-error.js';
+import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpHeadersInit } from '../../message/http-headers.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { parseIfJson } from '../../message/http-response-exception.js';
+import { statusFailure } from '../../message/response-errors.js';
+import type { Target } from '../../message/url/url.js';
+import { isRecord } from '../../support/records.js';
+import { maskUrl } from '../../support/redaction.js';
+import type { OAuth2Settings } from './oauth2-options.js';
+import { basicValue, bearerValue, type Grant, lifetimeOf, NoToken, type TokenSource } from './token.js';
+
+/** A request on the client's transport, past its handlers and policies. It belongs to no caller and follows no redirect. */
+export interface DirectRequest {
+  readonly method: string;
+  readonly target: Target;
+  readonly headers: HttpHeadersInit;
+  readonly body: unknown;
+  /** Milliseconds. */
+  readonly timeout: number;
+}
+
+export type SendDirect = (request: DirectRequest) => Promise<HttpResponse>;
+
+const ASSUMED_LIFETIME = 300_000;
+
+// Only these are quoted. Any other text from the server may repeat what it was sent.
+const KNOWN_ERRORS = new Set([
+  'invalid_request',
+  'invalid_client',
+  'invalid_grant',
+  'unauthorized_client',
+  'unsupported_grant_type',
+  'invalid_scope',
+  'invalid_target',
+  'access_denied',
+  'server_error',
+  'temporarily_unavailable',
+]);
+
+/** Gets tokens by the client credentials grant. */
+export function oauth2Source(settings: OAuth2Settings, send: SendDirect): TokenSource {
+  const endpoint = `the token endpoint ${maskUrl(settings.tokenUrl.origin + settings.tokenUrl.path)}`;
+  const request = tokenRequest(settings);
+  return {
+    dependable: true,
+    async ask(): Promise<Grant> {
+      let response: HttpResponse;
+      let text: string;
+      try {
+        response = await send(request);
+        text = await response.text();
+      } catch (error) {
+        if (error instanceof HttpTimeoutException && error.phase === 'total')
+          throw new NoToken(`${endpoint} gave no answer within "auth.oauth2.timeout"`, { cause: error });
+        if (error instanceof HttpRequestException)
+          throw new NoToken(`the request to ${endpoint} failed with ${error.code}`, { cause: error });
+        const cause = conceal(error);
+        throw new NoToken(`the request to ${endpoint} threw ${cause.message}`, { cause });
+      }
+      const body = parseIfJson(text, JSON.parse);
+      return readGrant(endpoint, response, isRecord(body) ? body : {});
+    },
+  };
+}
+
+function tokenRequest(settings: OAuth2Settings): DirectRequest {
+  const { clientId, clientSecret, scope, parameters } = settings;
+  const form = new URLSearchParams('grant_type' in parameters ? {} : { grant_type: 'client_credentials' });
+  const headers: Record<string, string> = { accept: 'application/json' };
+  if (scope.length > 0) form.set('scope', scope.join(' '));
+  for (const [field, values] of Object.entries(parameters)) for (const value of values) form.append(field, value);
+  if (clientSecret !== undefined && settings.clientAuthentication === 'basic') {
+    headers.authorization = basicValue(formEncoded(clientId), formEncoded(clientSecret));
+  } else {
+    form.set('client_id', clientId);
+    if (clientSecret !== undefined) form.set('client_secret', clientSecret);
+  }
+  return {
+    method: 'POST',
+    target: settings.tokenUrl,
+    headers: { ...headers, ...settings.headers },
+    body: form,
+    timeout: settings.timeout,
+  };
+}
+
+/** RFC 6749 §2.3.1. A tilde stays as it is: it needs no escape, and some servers do not decode. */
+function formEncoded(value: string): string {
+  return new URLSearchParams({ '': value }).toString().slice(1).replaceAll('%7E', '~');
+}
+
+function readGrant(endpoint: string, response: HttpResponse, body: Record<string, unknown>): Grant {
+  const authorization = response.ok ? bearerValue(body.access_token) : undefined;
+  if (authorization === undefined) {
+    const named = typeof body.error === 'string' && KNOWN_ERRORS.has(body.error) ? ` (${body.error})` : '';
+    const answered = `${endpoint} answered ${response.status}${named}`;
+    if (response.ok) throw new NoToken(`${answered}, but not with JSON that has a usable "access_token"`);
+    const hint = response.status >= 300 && response.status < 400 ? '; a token request follows no redirect' : '';
+    throw new NoToken(answered + hint, { cause: statusFailure(response) });
+  }
+  // Servers give plain bearer tokens all sorts of type names, so only those that need a proof are refused.
+  if (typeof body.token_type === 'string' && /^(?:dpop|mac|pop)$/i.test(body.token_type))
+    throw new NoToken(`${endpoint} gave a ${body.token_type} token, and only bearer tokens can be sent`);
+  return { authorization, lifetime: lifetimeOf(body.expires_in) ?? ASSUMED_LIFETIME };
+}

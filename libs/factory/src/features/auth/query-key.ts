@@ -1,0 +1,40 @@
+import type { Call } from '../../call/call.js';
+import type { HttpHandlerFn } from '../../message/http-handler.js';
+import { HttpHeaders } from '../../message/http-headers.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { joinQuery, mergeQueryStrings, splitQuery } from '../../message/url/query.js';
+
+/** For each call that has sent a key, what takes that key out of a link. */
+const removers = new WeakMap<Call, (link: string) => string>();
+
+/** A link that a response gave, without the key of its call. The client adds that again where it may go. */
+export function withoutQueryKey(link: string, { request }: HttpResponse): string {
+  return (request && removers.get(request.call)?.(link)) ?? link;
+}
+
+/** Adds a key to the query. `pair` is the name and the value, already escaped. */
+export function queryKeyStep(pair: string): HttpHandlerFn {
+  const canonical = (text: string): string => new URLSearchParams(text).toString();
+  const key = canonical(pair);
+
+  function withoutKey(location: string): string {
+    const [path, query] = splitQuery(location.split('#', 1)[0] ?? '');
+    const pairs = query.split('&');
+    const others = pairs.filter((other) => canonical(other) !== key);
+    // The `?` of a bare query stays: an empty reference would mean the old query.
+    return others.length === pairs.length ? location : joinQuery(path, others.join('&')) || '?';
+  }
+
+  // Servers copy the query into a redirect, which would take the key to any origin, and into `response.url`.
+  function cleaned(response: HttpResponse): HttpResponse {
+    if (response.status < 300 || response.status > 399 || !response.headers.has('location')) return response;
+    const location = response.headers.getAll('location').map(withoutKey);
+    return Object.assign(response, { headers: HttpHeaders.of({ ...response.headers.values, location }) });
+  }
+
+  return (request, next) => {
+    const [path, query] = splitQuery(request.path);
+    removers.set(request.call, withoutKey);
+    return next(request.routeTo(request.origin, joinQuery(path, mergeQueryStrings(query, pair)))).then(cleaned);
+  };
+}

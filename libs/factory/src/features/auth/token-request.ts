@@ -1,0 +1,67 @@
+import { InboundContext } from '../../call/inbound-context.js';
+import { correlationIdIn } from '../../call/trace-ids.js';
+import type { Cancellation } from '../../support/cancellation.js';
+import { now, startTimer, type Timer } from '../../support/clock.js';
+import { formatDuration } from '../../support/duration.js';
+import { type Grant, NoToken } from './token.js';
+
+const PROVIDER_TIMEOUT = 10_000;
+
+/** One request for a token. It belongs to no caller: any number may wait for it, and each may give up alone. */
+export class TokenRequest {
+  /** When it gave its token or failed. */
+  endedAt: number | undefined = undefined;
+  failed = false;
+  private readonly deadline: number;
+  private waiters = 0;
+  private abandoned = false;
+
+  constructor(
+    private readonly grant: Promise<Grant>,
+    private readonly endsByItself: boolean,
+  ) {
+    this.deadline = endsByItself ? Infinity : now() + PROVIDER_TIMEOUT;
+    grant.then(
+      () => (this.endedAt = now()),
+      () => {
+        this.endedAt = now();
+        this.failed = true;
+      },
+    );
+  }
+
+  /** Whether another caller should wait for it. A user's function that everyone gave up on may never answer. */
+  get underWay(): boolean {
+    return this.endedAt === undefined && !this.abandoned && now() < this.deadline;
+  }
+
+  /** The timer is the waiter's, so that none is left once the calls have ended. */
+  async wait(cancellation: Cancellation): Promise<Grant> {
+    if (this.endsByItself || this.endedAt !== undefined) return cancellation.race(this.grant);
+    let timer: Timer | undefined;
+    const overdue = new Promise<never>((_, reject) => {
+      timer = startTimer(() => {
+        const hint = 'a call of its own through this client needs "auth: false", and no "resilience.concurrency"';
+        reject(new NoToken(`the "auth.bearer" function gave no token in ${formatDuration(PROVIDER_TIMEOUT)}; ${hint}`));
+      }, this.deadline - now());
+    });
+    this.waiters++;
+    try {
+      return await cancellation.race(Promise.race([this.grant, overdue]));
+    } finally {
+      clearTimeout(timer);
+      if (--this.waiters === 0) this.abandoned = true;
+    }
+  }
+}
+
+/**
+ * Starts work that other callers will wait for, so that the disconnect of this one cannot cancel it. The rest of the
+ * context stays: a token function may read it to learn whose token is wanted.
+ */
+export function withoutInboundSignal<T>(work: () => T): T {
+  const inbound = InboundContext.current();
+  if (inbound === undefined) return work();
+  const madeUp = correlationIdIn(inbound.headers) === undefined && { 'x-correlation-id': inbound.correlationId };
+  return InboundContext.run({ headers: { ...inbound.headers.values, ...madeUp } }, work);
+}

@@ -1,0 +1,92 @@
+import { Resolver } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import { optional, refine } from '../../options/option-rule.js';
+import { listOf } from '../../options/shape-rules.js';
+import { check } from '../../options/value-rules.js';
+
+/** What both DNS resolvers take. */
+export interface DnsOptions {
+  /** The DNS servers to ask, such as `10.0.0.10` or `127.0.0.1:8600`. Default: the system's. */
+  servers?: readonly string[] | undefined;
+  /** The domain under which the services are, such as `shop.svc.cluster.local`. Default: none. */
+  suffix?: string | undefined;
+}
+
+/** An IP address, with IPv6 in brackets as a URL has it. */
+export interface Address {
+  readonly host: string;
+  readonly family: number;
+}
+
+// Node aborts the process on a server with port 0, and wraps a port above 65535 around.
+function isServer(value: unknown): boolean {
+  if (typeof value !== 'string') return false;
+  const [, v6, v4, port = '53'] = /^(?:\[(.+)\]|([\d.]+))(?::(\d+))?$/.exec(value) ?? [];
+  return isIP(v6 ?? v4 ?? value) !== 0 && Number(port) >= 1 && Number(port) <= 65_535;
+}
+
+export const DNS_FIELDS = {
+  servers: optional(
+    refine(listOf(check<string>('an IP address, with or without a port', isServer)), (servers, at) => {
+      if (servers.length === 0) throw at.error("is empty. Leave it out to use the system's servers.");
+      return servers;
+    }),
+  ),
+  suffix: optional(
+    refine(
+      check<string>('a domain name', (value) => typeof value === 'string' && /^\.?[\w-]+(?:\.[\w-]+)*\.?$/.test(value)),
+      (suffix) => suffix.toLowerCase().replace(/^\.|\.$/g, ''),
+    ),
+  ),
+};
+
+export function qualified(name: string, suffix: string | undefined): string {
+  return suffix === undefined || name.endsWith(`.${suffix}`) ? name : `${name}.${suffix}`;
+}
+
+/** Runs queries on a channel of their own, so that `signal` cancels these and no others. */
+export async function withChannel<T>(
+  servers: readonly string[] | undefined,
+  signal: AbortSignal,
+  ask: (channel: Resolver) => Promise<T>,
+): Promise<T> {
+  const channel = new Resolver({ timeout: 1000, tries: 3 });
+  if (servers !== undefined) channel.setServers(servers);
+  const cancel = (): void => channel.cancel();
+  signal.addEventListener('abort', cancel);
+  try {
+    return await ask(channel);
+  } finally {
+    signal.removeEventListener('abort', cancel);
+    cancel();
+  }
+}
+
+/** The records; none if DNS says that there are none. Any other failure stays one. */
+export async function recordsOf<T>(query: Promise<T[]>): Promise<T[]> {
+  try {
+    return await query;
+  } catch (error) {
+    if (['ENOTFOUND', 'ENODATA', 'EBADNAME'].includes((error as NodeJS.ErrnoException).code ?? '')) return [];
+    throw error;
+  }
+}
+
+/** A and AAAA records. A server that fails on AAAA alone, as some do, does not spoil the A records. */
+export async function addressesOf(channel: Resolver, name: string, family?: 4 | 6): Promise<Address[]> {
+  const [v4, v6] = await Promise.allSettled([
+    family === 6 ? [] : recordsOf(channel.resolve4(name)),
+    family === 4 ? [] : recordsOf(channel.resolve6(name)),
+  ]);
+  if (v4.status === 'rejected') throw v4.reason;
+  if (v6.status === 'rejected' && v4.value.length === 0) throw v6.reason;
+  return [...v4.value, ...(v6.status === 'fulfilled' ? v6.value : [])].map(toAddress);
+}
+
+export function toAddress(ip: string): Address {
+  return ip.includes(':') ? { host: `[${ip}]`, family: 6 } : { host: ip, family: 4 };
+}
+
+export function withPort(host: string, port: number | undefined): string {
+  return port === undefined ? host : `${host}:${port}`;
+}

@@ -1,0 +1,89 @@
+import { isAbsoluteUrl, parseTarget } from '../../message/url/url.js';
+import type { OptionPath } from '../../options/option-path.js';
+import { startTimer } from '../../support/clock.js';
+import { formatDuration } from '../../support/duration.js';
+import type { Endpoint } from './balancer.js';
+import { type EndpointSettings, endpointsRule } from './endpoint-rule.js';
+import type { ServiceName } from './service-name.js';
+import type { ServiceResolverFn } from './service-resolver.js';
+
+const MAX_ENDPOINTS = 1000;
+const RESOLVER_TIMEOUT = 10_000;
+
+export class LookupTimeout extends Error {
+  override readonly name = 'TimeoutError';
+}
+
+/** A resolver, and where it stands among the options. */
+export interface Source {
+  readonly resolve: ServiceResolverFn;
+  readonly at: OptionPath;
+}
+
+/** What a lookup found. With no `source` it has no endpoints: nobody knows the name. */
+export interface Answer {
+  readonly source: Source | undefined;
+  readonly endpoints: readonly Endpoint[];
+}
+
+/**
+ * Asks each source until one has endpoints. A failure is passed over, unless it is that of `trusted`, whose last list
+ * is worth more than the word of a later source. A name is unknown only if every source has said so.
+ */
+export async function lookUp(
+  service: ServiceName,
+  sources: readonly Source[],
+  trusted: Source | undefined,
+  signal: AbortSignal,
+): Promise<Answer> {
+  const failures: unknown[] = [];
+  for (const source of sources) {
+    signal.throwIfAborted();
+    try {
+      const found = endpointsRule.read((await ask(source, service, signal)) ?? [], source.at);
+      if (found.length > 0) return { source, endpoints: endpointsOf(service, found, source.at) };
+    } catch (error) {
+      if (source === trusted) throw error;
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+  return { source: undefined, endpoints: [] };
+}
+
+/** Each source has a time limit of its own, so that one that hangs does not hide those after it. */
+async function ask(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
+  const controller = new AbortController();
+  let fail!: (reason: unknown) => void;
+  const overdue = new Promise<never>((_, reject) => (fail = reject));
+  const end = (reason: unknown): void => {
+    clearTimeout(timer);
+    fail(reason);
+    controller.abort();
+  };
+  const expire = (): void => end(new LookupTimeout(`no answer within ${formatDuration(RESOLVER_TIMEOUT)}`));
+  const onStop = (): void => end(stop.reason);
+  const answer = async (): Promise<unknown> => source.resolve({ ...service, signal: controller.signal });
+  const timer = startTimer(expire, RESOLVER_TIMEOUT)?.unref();
+  stop.addEventListener('abort', onStop);
+  try {
+    return await Promise.race([overdue, answer()]);
+  } finally {
+    clearTimeout(timer);
+    stop.removeEventListener('abort', onStop);
+  }
+}
+
+/** The endpoints of the best scheme. An `http` URL may end up on https; an `https` URL never on http. */
+function endpointsOf({ schemes }: ServiceName, found: readonly EndpointSettings[], at: OptionPath): Endpoint[] {
+  const all = found.map(({ url, host, priority, weight }): Endpoint => {
+    const { origin, path } = parseTarget(isAbsoluteUrl(url) ? url : `${schemes[0]}://${url}`);
+    return { origin, prefix: path.replace(/\/$/, ''), host, priority, weight, inFlight: 0, credit: 0 };
+  });
+  for (const scheme of [...schemes, 'https']) {
+    const matching = all.filter(({ origin }) => origin.startsWith(`${scheme}:`));
+    if (matching.length > 0)
+      return matching.sort((one, other) => one.priority - other.priority).slice(0, MAX_ENDPOINTS);
+  }
+  throw at.error('has only http endpoints for an https URL. Add an https endpoint, or call it as https+http://.');
+}

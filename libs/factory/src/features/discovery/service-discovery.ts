@@ -1,0 +1,208 @@
+import type { Call } from '../../call/call.js';
+import type { ClientScope } from '../../call/client-scope.js';
+import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
+import { HttpHeaders } from '../../message/http-headers.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import type { Target } from '../../message/url/url.js';
+import { OptionPath } from '../../options/option-path.js';
+import type { Cancellation } from '../../support/cancellation.js';
+import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
+import type { DiscoverySettings } from './discovery-options.js';
+import { liesOn, locationOf, pathBelow } from './endpoint-location.js';
+import { listedResolver } from './listed-services.js';
+import type { Source } from './lookup.js';
+import { describeFailure, Service, type ServiceContext } from './service.js';
+import { parseServiceName, passThroughOrigin } from './service-name.js';
+import { variableResolver } from './variable-resolver.js';
+
+const MAX_NAMES = 1000;
+
+/** The services that a client has resolved. Names that went to ordinary DNS are not listed. */
+export interface DiscoveryStats {
+  readonly services: readonly {
+    /** As calls name it, such as `https+http://catalog`. */
+    readonly origin: string;
+    /** Whether the last lookup failed, so that these endpoints are from an earlier one. */
+    readonly stale: boolean;
+    readonly endpoints: readonly {
+      readonly url: string;
+      readonly priority: number;
+      readonly weight: number;
+      readonly inFlight: number;
+    }[];
+  }[];
+}
+
+/** Chooses an endpoint for each attempt. */
+export class ServiceDiscovery {
+  private readonly services = new Map<string, Service>();
+  /** The origins that a call's current hop has tried, oldest first. */
+  private readonly tried = new WeakMap<Call, string[]>();
+  /** Where the last redirect that a call had from an endpoint pointed. */
+  private readonly locations = new WeakMap<Call, Target | undefined>();
+  private readonly context: ServiceContext;
+  private readonly balance: Balance;
+  private readonly isClosed: Usable;
+
+  constructor(settings: DiscoverySettings, scope: ClientScope, isOpen: (origin: string) => boolean) {
+    this.context = { sources: sourcesOf(settings, scope.name), refresh: settings.refresh, scope, busy: new Set() };
+    this.balance = settings.balance;
+    this.isClosed = ({ origin }) => !isOpen(origin);
+  }
+
+  readonly step: HttpHandlerFn = (request, next) => {
+    // A stranger who chose the URL must not reach services by names that only this client knows.
+    const service = request.foreign ? undefined : (this.services.get(request.origin) ?? this.add(request.origin));
+    if (service === undefined) return next(passedThrough(request));
+    const lookup = service.use();
+    if (lookup === undefined) return this.send(service, request, next);
+    return request.cancellation.race(lookup).then(() => this.send(service, request, next));
+  };
+
+  /** For a redirect that came from the logical origin `from`: a URL on a discovered endpoint as the service's own URL. */
+  logicalTarget(target: Target, from: string): Target {
+    if (target.origin === from) return target;
+    const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => liesOn(target, candidate));
+    if (endpoint === undefined) return target;
+    return { ...target, origin: from, path: pathBelow(endpoint.prefix, target) };
+  }
+
+  stats(): DiscoveryStats {
+    const resolved = [...this.services.values()].filter(({ tiers }) => tiers.length > 0);
+    return {
+      services: resolved.map(({ origin, failure, tiers }) => ({
+        origin,
+        stale: failure !== undefined,
+        endpoints: tiers.flat().map(({ origin, prefix, priority, weight, inFlight }) => ({
+          url: origin + prefix,
+          priority,
+          weight,
+          inFlight,
+        })),
+      })),
+    };
+  }
+
+  /** Drops timers and lookups. Called whenever a retired client has no call; the client may be used again afterwards. */
+  releaseIdle(): void {
+    for (const service of this.context.busy) service.stop();
+  }
+
+  private add(origin: string): Service | undefined {
+    const name = parseServiceName(origin);
+    if (name === undefined) return undefined;
+    if (this.services.size >= MAX_NAMES) this.evict();
+    const service = new Service(origin, name, this.context);
+    this.services.set(origin, service);
+    return service;
+  }
+
+  /** Names with no endpoints go first, so that a flood of them cannot push out a last good list. */
+  private evict(): void {
+    const victim = [...this.services.values()].reduce((one, other) => {
+      const difference = Math.sign(one.tiers.length) - Math.sign(other.tiers.length) || one.usedAt - other.usedAt;
+      return difference <= 0 ? one : other;
+    });
+    this.services.delete(victim.origin);
+  }
+
+  private send(service: Service, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
+    if (service.answer === undefined) return Promise.reject(unresolved(request, service.failure?.cause));
+    const endpoint = this.endpointFor(service.tiers, request);
+    if (endpoint === undefined) return next(passedThrough(request));
+    const leave = countInFlight(endpoint, request.cancellation);
+    return next(routed(request, endpoint)).then(
+      (response) => {
+        leave();
+        if (response.status >= 301 && response.status <= 308)
+          this.locations.set(request.call, locationOf(response, request.url));
+        return response;
+      },
+      (error: unknown) => {
+        leave();
+        if (isUnreachable(error)) service.suspect();
+        throw error;
+      },
+    );
+  }
+
+  private endpointFor(tiers: readonly Endpoint[][], { call, attempt }: HttpRequest): Endpoint | undefined {
+    if (tiers.length === 0) return undefined;
+    const tried = attempt === 1 ? undefined : this.tried.get(call);
+    const endpoint =
+      (tried === undefined ? this.redirectedTo(tiers, call) : this.another(tiers, tried)) ??
+      choose(tiers, this.balance, this.isClosed) ??
+      // Every breaker is open, and it is for one of them to say so.
+      choose(tiers, this.balance, () => true);
+    if (endpoint !== undefined)
+      this.tried.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
+    return endpoint;
+  }
+
+  /** The one that a redirect named. A follower that points to its leader would only point there again. */
+  private redirectedTo(tiers: readonly Endpoint[][], call: Call): Endpoint | undefined {
+    const target = call.redirected ? this.locations.get(call) : undefined;
+    return target && choose(tiers, this.balance, (endpoint) => liesOn(target, endpoint) && this.isClosed(endpoint));
+  }
+
+  /** One that the call has not tried, or else any but its last. */
+  private another(tiers: readonly Endpoint[][], tried: readonly string[]): Endpoint | undefined {
+    const apartFrom = (origins: readonly string[]): Endpoint | undefined =>
+      choose(tiers, this.balance, (endpoint) => !origins.includes(endpoint.origin) && this.isClosed(endpoint));
+    return apartFrom(tried) ?? apartFrom(tried.slice(-1));
+  }
+}
+
+function sourcesOf({ services, resolvers }: DiscoverySettings, client: string): Source[] {
+  const at = new OptionPath(client, 'discovery');
+  return [
+    { resolve: listedResolver(services), at: at.child('services') },
+    { resolve: variableResolver(client), at: new OptionPath(client, 'services__*') },
+    ...resolvers.map((resolver, index): Source => ({
+      resolve: (query) => (typeof resolver === 'function' ? resolver(query) : resolver.resolve(query)),
+      at: new OptionPath(client, `${at.child('resolvers').child(index).path}()`),
+    })),
+  ];
+}
+
+/** Gives the function that ends the count. Cancellation ends it too, since a handler inside may never settle. */
+function countInFlight(endpoint: Endpoint, cancellation: Cancellation): () => void {
+  let counted = true;
+  const leave = (): void => {
+    if (counted) endpoint.inFlight--;
+    counted = false;
+    cancellation.unsubscribe(listener);
+  };
+  const listener = { onCancel: leave };
+  endpoint.inFlight++;
+  cancellation.subscribe(listener);
+  return leave;
+}
+
+function routed(request: HttpRequest, { origin, prefix, host }: Endpoint): HttpRequest {
+  const copy = request.routeTo(origin, prefix + request.path);
+  const { values } = request.headers;
+  if (host === undefined || values.host !== undefined) return copy;
+  return copy.derive({ headers: HttpHeaders.of({ ...values, host }) });
+}
+
+function passedThrough(request: HttpRequest): HttpRequest {
+  return request.origin.includes('+') ? request.routeTo(passThroughOrigin(request.origin), request.path) : request;
+}
+
+function unresolved({ call }: HttpRequest, cause: unknown): HttpRequestException {
+  call.attempts++;
+  const reason = `the service's endpoints could not be found: ${describeFailure(cause)}`;
+  return call.fail(HttpRequestException, reason, { code: 'NameResolutionError', cause });
+}
+
+function isUnreachable(error: unknown): boolean {
+  // An address that is gone is often silent, and the call's own timeout may be the shortest.
+  if (error instanceof HttpTimeoutException) return true;
+  return (
+    error instanceof HttpRequestException && (error.code === 'ConnectionError' || error.code === 'NameResolutionError')
+  );
+}

@@ -1,0 +1,153 @@
+import type { ClientScope } from '../../call/client-scope.js';
+import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import { runDetached } from '../../support/async-context.js';
+import { now, startTimer, type Timer } from '../../support/clock.js';
+import { printable } from '../../support/redaction.js';
+import { type Endpoint, rank } from './balancer.js';
+import { type Answer, lookUp, LookupTimeout, type Source } from './lookup.js';
+import type { ServiceName } from './service-name.js';
+
+/** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
+const PATIENCE = 1000;
+/** The least time between lookups that failures bring forward. */
+const SHORTEST_PAUSE = 1000;
+const LONGEST_PAUSE = 30_000;
+/** A name that nobody knows may be a service that is just starting. */
+const UNKNOWN_FOR = 5000;
+
+/** What all of a client's services share. */
+export interface ServiceContext {
+  readonly sources: readonly Source[];
+  /** Milliseconds. */
+  readonly refresh: number;
+  readonly scope: ClientScope;
+  /** Those with a lookup under way. One that has left the cache may still have calls waiting for it. */
+  readonly busy: Set<Service>;
+}
+
+interface Lookup {
+  readonly controller: AbortController;
+  /** Ends the wait for a list that is only old. */
+  timer?: Timer | undefined;
+  /** Resolves when calls need wait no longer; `undefined` if they need not wait at all. */
+  wait: Promise<void> | undefined;
+  release(): void;
+}
+
+/** The endpoints of one logical origin. Calls drive the refresh, so a service that nobody calls costs no timer. */
+export class Service {
+  /** The last good answer. */
+  answer: Answer | undefined = undefined;
+  tiers: Endpoint[][] = [];
+  /** Set while lookups fail. */
+  failure: { readonly cause: unknown; readonly count: number } | undefined = undefined;
+  usedAt = 0;
+  private checkedAt = -Infinity;
+  private dueAt = -Infinity;
+  private lookup: Lookup | undefined = undefined;
+
+  constructor(
+    readonly origin: string,
+    private readonly name: ServiceName,
+    private readonly context: ServiceContext,
+  ) {}
+
+  /** Starts a lookup if one is due. Gives a promise, which never rejects, if the caller should wait for it. */
+  use(): Promise<void> | undefined {
+    this.usedAt = now();
+    if (this.lookup === undefined && this.usedAt >= this.dueAt) this.start();
+    return this.lookup?.wait;
+  }
+
+  /** Brings the next lookup forward: an endpoint that takes no connection may have been replaced. */
+  suspect(): void {
+    if (this.failure === undefined) this.dueAt = Math.min(this.dueAt, this.checkedAt + SHORTEST_PAUSE);
+  }
+
+  /** Ends the lookup under way, if there is one. */
+  stop(): void {
+    const { lookup } = this;
+    if (lookup === undefined) return;
+    this.finish(lookup);
+    lookup.controller.abort();
+  }
+
+  private start(): void {
+    const lookup: Lookup = { controller: new AbortController(), wait: undefined, release: () => undefined };
+    this.lookup = lookup;
+    this.context.busy.add(this);
+    const outdated = this.failure === undefined && this.usedAt - this.checkedAt > 2 * this.context.refresh;
+    if (this.answer === undefined || outdated) {
+      lookup.wait = new Promise((resolve) => {
+        lookup.release = (): void => {
+          lookup.wait = undefined;
+          resolve();
+        };
+      });
+      if (this.answer !== undefined) lookup.timer = startTimer(() => lookup.release(), PATIENCE);
+    }
+    void runDetached(() => this.run(lookup));
+  }
+
+  private async run(lookup: Lookup): Promise<void> {
+    try {
+      const answer = await lookUp(this.name, this.context.sources, this.answer?.source, lookup.controller.signal);
+      if (this.lookup === lookup) this.succeeded(answer);
+    } catch (error) {
+      if (this.lookup === lookup) this.failed(error);
+    } finally {
+      if (this.lookup === lookup) this.finish(lookup);
+    }
+  }
+
+  private finish(lookup: Lookup): void {
+    this.lookup = undefined;
+    this.context.busy.delete(this);
+    clearTimeout(lookup.timer);
+    lookup.release();
+  }
+
+  private succeeded({ source, endpoints: found }: Answer): void {
+    const { refresh, scope } = this.context;
+    const known = new Map(this.answer?.endpoints.map((endpoint) => [keyOf(endpoint), endpoint]));
+    const current = new Map<string, Endpoint>();
+    for (const endpoint of found) {
+      const { priority, weight } = endpoint;
+      const key = keyOf(endpoint);
+      if (!current.has(key)) current.set(key, Object.assign(known.get(key) ?? endpoint, { priority, weight }));
+    }
+    const recovered = this.failure !== undefined && known.size > 0;
+    this.answer = { source, endpoints: [...current.values()] };
+    this.tiers = rank(this.answer.endpoints);
+    this.failure = undefined;
+    this.checkedAt = now();
+    this.dueAt = this.checkedAt + (source === undefined ? Math.min(refresh, UNKNOWN_FOR) : refresh);
+    if (recovered) scope.logger.log(`The endpoints of ${printable(this.origin)} are up to date again.`);
+  }
+
+  private failed(cause: unknown): void {
+    const { refresh, scope } = this.context;
+    const count = (this.failure?.count ?? 0) + 1;
+    // With no list every call fails, so the pause does not grow.
+    const pause = this.answer === undefined ? SHORTEST_PAUSE : SHORTEST_PAUSE * 2 ** (count - 1);
+    this.failure = { cause, count };
+    this.dueAt = now() + Math.min(pause, LONGEST_PAUSE, refresh);
+    if (count > 1 || this.tiers.length === 0) return;
+    scope.logger.warn(
+      `The endpoints of ${printable(this.origin)} could not be refreshed (${describeFailure(cause)}). The last good list stays in use.`,
+    );
+  }
+}
+
+function keyOf({ origin, prefix, host = '' }: Endpoint): string {
+  return `${origin}${prefix} ${host}`;
+}
+
+/** The message of a user's error is left out: it may quote a registry's URL, with its token. */
+export function describeFailure(cause: unknown): string {
+  if (cause instanceof LookupTimeout) return cause.message;
+  if (cause instanceof HttpClientConfigurationError) return cause.message.replace(/^HTTP client ".*?": |\.$/g, '');
+  const { code, name } = (cause ?? {}) as { code?: unknown; name?: unknown };
+  const label = [code, name].find((item) => typeof item === 'string');
+  return `a resolver failed${label === undefined ? '' : ` with ${printable(label, 64)}`}`;
+}

@@ -1,0 +1,125 @@
+import { HttpRejectedException } from '../../errors/failure-exceptions.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { isReplayable } from '../../message/body/payload.js';
+import { filterHeaders } from '../../message/header-merge.js';
+import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { isRedirect } from '../../message/is-redirect.js';
+import { originsRule } from '../../message/url/address-rules.js';
+import type { OriginPolicy } from '../../message/url/origin-policy.js';
+import { resolveReference, type Target } from '../../message/url/url.js';
+import { type Read, withDefault } from '../../options/option-rule.js';
+import { group, switchable } from '../../options/shape-rules.js';
+import { count } from '../../options/value-rules.js';
+import { printable } from '../../support/redaction.js';
+
+/** Which redirects a client follows. One from https to http never is. */
+export interface RedirectsOptions {
+  /** The most redirects in one call. Default: 20. */
+  max?: number | undefined;
+  /** Where a redirect may lead, besides the first URL's origin and those that the client lists. Default: `'*'`. */
+  allowedOrigins?: readonly string[] | '*' | undefined;
+}
+
+export const redirectsRule = switchable(
+  group({ max: withDefault(count(0, 1000), 20), allowedOrigins: withDefault(originsRule, '*') }),
+  true,
+);
+
+type RedirectsSettings = NonNullable<Read<typeof redirectsRule>>;
+
+/** Knows which real endpoints stand for a service. */
+export interface ServiceAddresses {
+  /** A URL on a discovered endpoint as the service's own URL; any other URL as it is. */
+  logicalTarget(target: Target, from: string): Target;
+}
+
+const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|content-.*|range|user-agent)$/;
+
+/** Follows redirects by the Fetch standard's method rules, and keeps credentials from origins that the client does not know. */
+export function redirectsStep(
+  settings: RedirectsSettings,
+  origins: OriginPolicy,
+  services: ServiceAddresses | undefined,
+): HttpHandlerFn {
+  async function follow(first: HttpRequest, redirect: HttpResponse, next: HttpNext): Promise<HttpResponse> {
+    let [request, response] = [first, redirect];
+    for (let followed = 0; isRedirect(response); followed++) {
+      const { status } = response;
+      response.discard();
+      if (followed === settings.max) {
+        const reason = `more than ${settings.max} redirects; the server may be sending the call round in a loop`;
+        throw first.call.fail(HttpRequestException, reason, {
+          code: 'ConfigurationLimitExceeded',
+          limit: 'redirects.max',
+          status,
+        });
+      }
+      const location = locationOf(request, response);
+      const target = services?.logicalTarget(location, request.origin) ?? location;
+      const known = target.origin === first.origin || origins.trusts(target.origin);
+      const objection = objectionTo(
+        request.origin,
+        target.origin,
+        known || settings.allowedOrigins === '*' || settings.allowedOrigins.includes(target.origin),
+      );
+      if (objection !== undefined) {
+        const reason = `the redirect to ${printable(target.origin)} ${objection}`;
+        throw first.call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed', status });
+      }
+      request = redirected(request, status, target, known);
+      first.call.redirected = true;
+      response = await next(request);
+    }
+    return response;
+  }
+
+  return (request, next) => {
+    if (request.call.options.redirects === false) return next(request);
+    request.call.followsRedirects = true;
+    return next(request).then((response) => (isRedirect(response) ? follow(request, response, next) : response));
+  };
+}
+
+function locationOf(request: HttpRequest, { status, headers }: HttpResponse): Target {
+  const [location = '', ...others] = headers.getAll('location');
+  // A header is read as Latin-1. Escaping byte by byte keeps the UTF-8 that servers put there.
+  const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  try {
+    if (others.every((other) => other === location)) return resolveReference(escaped, request.url);
+  } catch {
+    // Reported below, without the value: it may hold a token.
+  }
+  const reason = `the Location of the ${status} redirect is not one valid http or https URL`;
+  throw request.call.fail(HttpRequestException, reason, { code: 'InvalidResponse', status });
+}
+
+function objectionTo(from: string, to: string, allowed: boolean): string | undefined {
+  if (from.startsWith('https') && to.startsWith('http:')) return 'would leave https';
+  return allowed ? undefined : 'is not among "redirects.allowedOrigins"';
+}
+
+function redirected(request: HttpRequest, status: number, { origin, path }: Target, known: boolean): HttpRequest {
+  const { method, call } = request;
+  const becomesGet = status === 303 ? method !== 'GET' && method !== 'HEAD' : status <= 302 && method === 'POST';
+  if (!becomesGet && !isReplayable(request.payload)) {
+    const reason = `the ${status} redirect asks for the body again, and a stream can be sent only once; use bytes, a Blob or fileBody()`;
+    throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest', status });
+  }
+  // Once a stranger has chosen the URL, it stays a stranger's choice, even if it leads back.
+  const foreign = request.foreign || !known;
+  const keeps = (name: string): boolean =>
+    !(becomesGet && name.startsWith('content-')) &&
+    !(name === 'host' && origin !== request.origin) &&
+    (!foreign || FOR_ANY_ORIGIN.test(name));
+  return request.derive({
+    origin,
+    path,
+    foreign,
+    logicalUrl: undefined,
+    method: becomesGet ? 'GET' : method,
+    payload: becomesGet ? undefined : request.payload,
+    headers: filterHeaders(request.headers, keeps),
+  });
+}

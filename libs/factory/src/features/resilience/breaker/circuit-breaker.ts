@@ -1,0 +1,181 @@
+import type { ClientScope } from '../../../call/client-scope.js';
+import type { HttpRequestError } from '../../../errors/http-request-error.js';
+import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import type { CancelListener } from '../../../support/cancellation.js';
+import { now } from '../../../support/clock.js';
+import { formatDuration } from '../../../support/duration.js';
+import { StateTable } from '../../../support/state-table.js';
+import {
+  answered,
+  ask,
+  type AttemptOutcome,
+  failed,
+  handBack,
+  isTransientStatus,
+  type OutcomePredicate,
+} from '../outcome.js';
+import { refuse } from '../policy-report.js';
+import type { ResilienceStats } from '../resilience-stats.js';
+import type { BreakerSettings } from './breaker-options.js';
+import { BREAK_JITTER, Circuit, type Verdict } from './circuit.js';
+
+const MAX_ORIGINS = 10_000;
+/** How long an unused breaker outlives its window and its break. */
+const IDLE_TIME = 60_000;
+/** Nobody knows when a probe will end, so this is a guess at a useful `retryAfter`. */
+const PROBE_WAIT = 1000;
+
+const ORIGIN_FAULTS = new Set<HttpRequestError>([
+  'NameResolutionError',
+  'ConnectionError',
+  'SecureConnectionError',
+  'ProxyTunnelError',
+  'VersionNegotiationError',
+  'TransportError',
+  'ResponseEnded',
+  'InvalidResponse',
+  'HttpProtocolError',
+  'Timeout',
+]);
+
+/** Refuses requests to an origin that is failing, so that callers fail fast and the origin can recover. */
+export class CircuitBreaker {
+  private readonly circuits: StateTable<Circuit>;
+
+  constructor(
+    private readonly settings: BreakerSettings,
+    private readonly scope: ClientScope,
+  ) {
+    this.circuits = new StateTable(
+      MAX_ORIGINS,
+      Math.max(settings.window, settings.breakDuration * (1 + BREAK_JITTER)) + IDLE_TIME,
+      (origin) => new Circuit(origin, settings, scope),
+      (circuit) => circuit.drop(),
+    );
+  }
+
+  readonly step: HttpHandlerFn = (request, next) => {
+    const time = now();
+    const circuit = this.circuits.use(request.origin, time);
+    if (circuit.refuses(time)) return Promise.reject(this.refuse(request, circuit, time));
+    circuit.enter();
+    return new BreakerPermit(circuit, request).run(next, this.settings.isFailure);
+  };
+
+  isOpen(origin: string): boolean {
+    const circuit = this.circuits.entries.get(origin);
+    return circuit !== undefined && circuit.state !== 'closed' && circuit.refuses(now());
+  }
+
+  openFor(origin: string): number {
+    return this.circuits.entries.get(origin)?.openFor(now()) ?? 0;
+  }
+
+  stats(): ResilienceStats['breakers'] {
+    const time = now();
+    this.circuits.sweep(time);
+    return Array.from(this.circuits.entries, ([origin, circuit]) => ({
+      origin,
+      state: circuit.stateAt(time),
+      rejected: circuit.rejected,
+    }));
+  }
+
+  private refuse(request: HttpRequest, circuit: Circuit, time: number): Error {
+    circuit.rejected++;
+    const left = circuit.openFor(time);
+    const state = left > 0 ? `is open for another ${formatDuration(left)}` : 'is waiting for the answer to a probe';
+    const reason = `the circuit breaker for ${circuit.origin} ${state}, after too many failures`;
+    return refuse(
+      this.scope,
+      request,
+      'CircuitOpen',
+      reason,
+      left || Math.min(PROBE_WAIT, this.settings.breakDuration),
+    );
+  }
+}
+
+/** One attempt's way through a circuit, which it leaves once. */
+class BreakerPermit implements CancelListener {
+  private readonly period: number;
+  private readonly sendsBefore: number;
+  private readonly isProbe: boolean;
+  private left = false;
+
+  constructor(
+    private readonly circuit: Circuit,
+    private readonly request: HttpRequest,
+  ) {
+    this.period = circuit.period;
+    this.sendsBefore = request.call.attempts;
+    this.isProbe = circuit.state !== 'closed';
+  }
+
+  run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
+    const { request } = this;
+    if (this.isProbe) {
+      if (request.cancellation.reason === undefined) request.cancellation.subscribe(this);
+      else this.leave('nothing');
+    }
+    return next(request).then(
+      (response) => {
+        if (isFailure !== undefined) return this.consult(isFailure, answered(request, response));
+        this.leave(verdictOnStatus(response.status));
+        return response;
+      },
+      (error: unknown) => {
+        const outcome = this.outcomeOf(error);
+        if (isFailure !== undefined && outcome !== undefined) return this.consult(isFailure, outcome);
+        this.leave(verdictOn(outcome));
+        throw error;
+      },
+    );
+  }
+
+  /** A probe under a handler that never settles must not block all others. One that does settle has a turn to. */
+  onCancel(reason: Error): void {
+    setImmediate(() => this.leave(verdictOn(this.outcomeOf(reason))));
+  }
+
+  private outcomeOf(error: unknown): AttemptOutcome | undefined {
+    const outcome = failed(this.request, error);
+    // Time that ran out in the queue for a connection, or in a handler, is not the origin's doing.
+    const neverTried = outcome?.error?.code === 'Timeout' && this.request.call.attempts === this.sendsBefore;
+    return neverTried ? undefined : outcome;
+  }
+
+  private async consult(isFailure: OutcomePredicate, outcome: AttemptOutcome): Promise<HttpResponse> {
+    try {
+      const answer = (await ask(isFailure, outcome)) ?? undefined;
+      if (answer === undefined) this.leave(verdictOn(outcome));
+      else this.leave(answer ? 'bad' : 'good');
+    } catch (error) {
+      // An async predicate cannot be waited for once the call has timed out, and the timeout must still count.
+      this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'nothing');
+      throw error;
+    }
+    return handBack(outcome);
+  }
+
+  private leave(verdict: Verdict): void {
+    if (this.left) return;
+    this.left = true;
+    if (this.isProbe) this.request.cancellation.unsubscribe(this);
+    this.circuit.leave(this.period, verdict);
+  }
+}
+
+function verdictOn(outcome: AttemptOutcome | undefined): Verdict {
+  if (outcome === undefined) return 'nothing';
+  if (outcome.response !== undefined) return verdictOnStatus(outcome.response.status);
+  return ORIGIN_FAULTS.has(outcome.error.code) ? 'bad' : 'nothing';
+}
+
+// A 429 is about one caller's quota, not the origin's health.
+function verdictOnStatus(status: number): Verdict {
+  if (status === 429) return 'nothing';
+  return isTransientStatus(status) ? 'bad' : 'good';
+}

@@ -1,0 +1,82 @@
+import type { ClientScope } from '../../../call/client-scope.js';
+import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import { type Read, type Rule, withDefault } from '../../../options/option-rule.js';
+import { group } from '../../../options/shape-rules.js';
+import { count } from '../../../options/value-rules.js';
+import { formatDuration } from '../../../support/duration.js';
+import { WaitQueue } from '../../../support/wait-queue.js';
+import { refuse } from '../policy-report.js';
+import type { ResilienceStats } from '../resilience-stats.js';
+
+/** Limits a client's calls in flight, over all its origins. A call keeps its place through its retries. */
+export interface ConcurrencyOptions {
+  /** The most calls at once. A stream counts until its headers. */
+  max: number;
+  /** The most calls that wait for a place, each for up to half its remaining time. Default: 10,000. */
+  maxQueued?: number | undefined;
+}
+
+export const concurrencyRule = group({
+  max: count(1),
+  maxQueued: withDefault(count(0), 10_000),
+} satisfies Record<keyof ConcurrencyOptions, Rule<unknown>>);
+
+/** Gives an upstream no more work than it can do, and refuses the rest while refusing is still cheap. */
+export class ConcurrencyLimit {
+  private readonly queue = new WaitQueue();
+  private active = 0;
+  private rejected = 0;
+
+  constructor(
+    private readonly settings: Read<typeof concurrencyRule>,
+    private readonly scope: ClientScope,
+  ) {}
+
+  readonly step: HttpHandlerFn = (request, next) => {
+    const { max, maxQueued } = this.settings;
+    if (this.active < max) {
+      this.active++;
+      return this.run(request, next);
+    }
+    if (this.queue.size >= maxQueued) {
+      return Promise.reject(this.refuse(request, `"maxQueued" (${maxQueued}) allows no more to wait`));
+    }
+    // A call that got its place just before its deadline would only waste the upstream's work.
+    const patience = request.call.remaining / 2;
+    const tooLong = (): Error => this.refuse(request, `no place came free within ${formatDuration(patience)}`);
+    return this.queue.wait(request.cancellation, patience, tooLong).then(() => this.run(request, next));
+  };
+
+  stats(): NonNullable<ResilienceStats['concurrency']> {
+    return { active: this.active, queued: this.queue.size, rejected: this.rejected };
+  }
+
+  /** The place comes back on cancellation too, since a handler inside may never settle. */
+  private run(request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
+    const { cancellation } = request;
+    let held = true;
+    const release = (): void => {
+      if (!held) return;
+      held = false;
+      cancellation.unsubscribe(listener);
+      if (!this.queue.admitNext()) this.active--;
+    };
+    const listener = { onCancel: release };
+    if (cancellation.reason !== undefined) {
+      release();
+      return Promise.reject(cancellation.reason);
+    }
+    cancellation.subscribe(listener);
+    const result = next(request);
+    result.then(release, release);
+    return result;
+  }
+
+  private refuse(request: HttpRequest, detail: string): Error {
+    this.rejected++;
+    const reason = `the client is at its "resilience.concurrency.max" of ${this.settings.max}, and ${detail}`;
+    return refuse(this.scope, request, 'QueueFull', reason);
+  }
+}

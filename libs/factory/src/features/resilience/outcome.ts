@@ -1,0 +1,85 @@
+import { codeOf } from '../../errors/error-code.js';
+import { HttpProtocolException, HttpRejectedException, HttpTimeoutException } from '../../errors/failure-exceptions.js';
+import type { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+
+/** How one attempt ended: with a response of any status, or with an exception. */
+export type AttemptOutcome =
+  | { readonly request: HttpRequest; readonly response: HttpResponse; readonly error: undefined }
+  | { readonly request: HttpRequest; readonly response: undefined; readonly error: HttpRequestException };
+
+/** Judges an attempt. `undefined` leaves it to the standard rule. What it throws ends the call. */
+export type OutcomePredicate = (outcome: AttemptOutcome) => boolean | undefined | PromiseLike<boolean | undefined>;
+
+// RFC 9113 §7: NO_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL and ENHANCE_YOUR_CALM. The rest mean a broken peer.
+const PASSING_HTTP2_ERRORS = new Set([0, 2, 7, 8, 11]);
+const BROKEN_HANDSHAKES = new Set<unknown>(['ECONNRESET', 'EPIPE', 'ETIMEDOUT']);
+
+export function isTransientStatus(status: number): boolean {
+  return status >= 408 && (status === 408 || status === 429 || status === 500 || (status >= 502 && status <= 504));
+}
+
+/** Whether another try may fare better. */
+export function isTransient({ response, error }: AttemptOutcome): boolean {
+  if (response !== undefined) return isTransientStatus(response.status);
+  if (error instanceof HttpTimeoutException) return error.phase !== 'total';
+  if (error instanceof HttpProtocolException) return PASSING_HTTP2_ERRORS.has(error.errorCode);
+  switch (error.code) {
+    case 'NameResolutionError':
+    case 'ConnectionError':
+    case 'TransportError':
+    case 'ResponseEnded':
+      return true;
+    case 'ProxyTunnelError':
+      return proxyMayRecover(error);
+    case 'SecureConnectionError':
+      return BROKEN_HANDSHAKES.has(codeOf(error.cause));
+    default:
+      return false;
+  }
+}
+
+// The exception's `status` is for the upstream's own, so a proxy's stands only in the message.
+function proxyMayRecover({ message }: HttpRequestException): boolean {
+  const status = /: the proxy answered (\d{3})/.exec(message)?.[1];
+  return status === undefined || isTransientStatus(Number(status));
+}
+
+/** Whether this very call was refused by its own client. A nested call's rejection is a handler's error like any other. */
+export function isLocalRejection(request: HttpRequest, error: unknown): boolean {
+  return error instanceof HttpRejectedException && request.call.conclude(error);
+}
+
+export function answered(request: HttpRequest, response: HttpResponse): AttemptOutcome {
+  return { request, response, error: undefined };
+}
+
+/** `undefined` for what says nothing of the upstream: a cancellation, a local rejection, a mistake, a handler's error. */
+export function failed(request: HttpRequest, error: unknown): AttemptOutcome | undefined {
+  if (!request.call.conclude(error) || error instanceof HttpRejectedException) return undefined;
+  if (error.code === 'Canceled' || error.code === 'InvalidRequest') return undefined;
+  return { request, response: undefined, error };
+}
+
+/** Asks the user's predicate. If that throws, or the call ends meanwhile, nobody will get the response, so it is discarded. */
+export async function ask(predicate: OutcomePredicate, outcome: AttemptOutcome): Promise<boolean | undefined> {
+  try {
+    const answer = predicate(outcome);
+    if (!isThenable(answer)) return answer;
+    return await outcome.request.cancellation.race(answer);
+  } catch (error) {
+    outcome.response?.discard();
+    throw error;
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as { then?: unknown } | null)?.then === 'function';
+}
+
+/** Gives the caller an attempt's outcome as it was. */
+export function handBack({ response, error }: AttemptOutcome): HttpResponse {
+  if (response === undefined) throw error;
+  return response;
+}

@@ -1,0 +1,185 @@
+import type { HttpRequest } from '../../../message/http-request.js';
+import { runDetached } from '../../../support/async-context.js';
+import type { CancelListener } from '../../../support/cancellation.js';
+import { now, startTimer, type Timer } from '../../../support/clock.js';
+import { type Linked, LinkedList } from '../../../support/linked-list.js';
+import type { KeyedState } from '../../../support/state-table.js';
+import { PermitLog } from './permit-log.js';
+import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
+import type { StoreLink } from './store-link.js';
+
+/** Spreads the processes that wait for the same window, so that it is not always the same one that comes first. */
+const STORE_JITTER = 10;
+
+/** What the partitions of one client share. */
+export interface Limiter {
+  readonly client: string;
+  readonly settings: RateLimitSettings;
+  readonly store: StoreLink | undefined;
+  waiting: number;
+  tooLong(request: HttpRequest, wait: number): Error;
+  storeIsDown(request: HttpRequest): Error;
+}
+
+interface Waiter extends Linked<Waiter>, CancelListener {
+  readonly request: HttpRequest;
+  readonly giveUpAt: number;
+  admit(): void;
+}
+
+/**
+ * The permits of one key, and the requests that wait for them, oldest first. A permit is taken only when a request
+ * goes on, so one that leaves the line uses none.
+ */
+export class Partition implements KeyedState {
+  usedAt = 0;
+  private readonly log: PermitLog;
+  private readonly waiters = new LinkedList<Waiter>();
+  private timer: Timer | undefined = undefined;
+  private asking = false;
+  /** The time before which the store has nothing to give. */
+  private emptyUntil = 0;
+
+  constructor(
+    private readonly key: string,
+    private readonly limiter: Limiter,
+  ) {
+    this.log = new PermitLog(limiter.settings.limit, limiter.settings.per);
+  }
+
+  get busy(): boolean {
+    return this.waiters.size > 0 || this.asking;
+  }
+
+  /** Takes a permit if that needs no waiting and no store. */
+  takeNow(time: number): boolean {
+    if (this.limiter.store !== undefined || this.waiters.size > 0 || this.log.free(time) === 0) return false;
+    this.log.take(1, time);
+    return true;
+  }
+
+  /** The least that a request with `ahead` others before it will wait. With a store, other processes can make it more. */
+  expectedWait(time: number, ahead = this.waiters.size): number {
+    if (this.limiter.store === undefined) return this.log.waitFor(ahead, time);
+    const { limit, per } = this.limiter.settings;
+    return Math.max(0, this.emptyUntil - time) + Math.floor(ahead / limit) * per;
+  }
+
+  wait(request: HttpRequest, giveUpAt: number): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const waiter: Waiter = {
+        previous: undefined,
+        next: undefined,
+        request,
+        giveUpAt,
+        admit: () => {
+          this.remove(waiter);
+          resolve();
+        },
+        onCancel: (reason) => {
+          if (this.remove(waiter)) reject(reason);
+        },
+      };
+      request.cancellation.subscribe(waiter);
+      this.waiters.add(waiter);
+      this.limiter.waiting++;
+      if (this.timer === undefined) this.serve();
+    });
+  }
+
+  /** False if the waiter has left already, as when a listener that hears of a refusal cancels calls. */
+  private remove(waiter: Waiter): boolean {
+    if (!this.isWaiting(waiter)) return false;
+    waiter.request.cancellation.unsubscribe(waiter);
+    this.waiters.remove(waiter);
+    this.limiter.waiting--;
+    if (this.waiters.size === 0) {
+      clearTimeout(this.timer);
+      this.timer = undefined;
+    }
+    return true;
+  }
+
+  private isWaiting(waiter: Waiter): boolean {
+    return waiter.previous !== undefined || this.waiters.first === waiter;
+  }
+
+  private serve(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    if (this.waiters.size === 0 || this.asking) return;
+    const { store, client, settings } = this.limiter;
+    const time = now();
+    if (store === undefined) {
+      this.serveLocally(time);
+      return;
+    }
+    if (time < this.emptyUntil) {
+      this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
+      return;
+    }
+    // One question covers all who wait, so the store's round trip does not cap the rate.
+    const { limit, per } = settings;
+    const count = Math.min(this.waiters.size, limit);
+    this.asking = true;
+    void runDetached(async () => {
+      const grant = await store.take({ client, partition: this.key, limit, per, count });
+      this.asking = false;
+      if (grant === undefined) this.serveWithout(store);
+      else this.serveFrom(grant, count);
+    });
+  }
+
+  private serveIn(delay: number): void {
+    clearTimeout(this.timer);
+    this.timer = this.waiters.size === 0 ? undefined : startTimer(() => this.serve(), delay);
+  }
+
+  private serveLocally(time: number): void {
+    this.admit(this.log.free(time), time);
+    this.serveIn(this.log.waitFor(0, time));
+  }
+
+  private serveFrom({ granted, retryAfter }: PermitGrant, count: number): void {
+    const time = now();
+    this.admit(granted, time);
+    if (granted < count) {
+      this.emptyUntil = time + Math.min(Math.max(retryAfter, 1), this.limiter.settings.per);
+      this.dismiss(time, (ahead) => this.expectedWait(time, ahead));
+    }
+    this.serve();
+  }
+
+  private serveWithout(store: StoreLink): void {
+    if (store.settings.onError === 'reject') {
+      for (const waiter of this.waiters.toArray())
+        if (this.isWaiting(waiter)) waiter.onCancel(this.limiter.storeIsDown(waiter.request));
+      return;
+    }
+    const time = now();
+    this.serveLocally(time);
+    // From here on the line has a timer, and whoever joins it is judged by this wait.
+    if (this.waiters.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
+    this.dismiss(time, (ahead) => this.log.waitFor(ahead, time));
+  }
+
+  /** The store's permits are logged too, so that its failure does not start the count afresh. */
+  private admit(permits: number, time: number): void {
+    const count = Math.min(permits, this.waiters.size);
+    this.log.free(time);
+    this.log.take(count, time);
+    this.usedAt = time;
+    for (let admitted = 0; admitted < count; admitted++) this.waiters.first?.admit();
+  }
+
+  /** Refuses those whose turn now proves to be too far off. */
+  private dismiss(time: number, waitFor: (ahead: number) => number): void {
+    let ahead = 0;
+    for (const waiter of this.waiters.toArray()) {
+      if (!this.isWaiting(waiter)) continue;
+      const wait = waitFor(ahead);
+      if (time + wait > waiter.giveUpAt) waiter.onCancel(this.limiter.tooLong(waiter.request, wait));
+      else ahead++;
+    }
+  }
+}

@@ -1,0 +1,84 @@
+import type { ClientScope } from '../../../call/client-scope.js';
+import { now, startTimer } from '../../../support/clock.js';
+import { formatDuration } from '../../../support/duration.js';
+import type { PermitGrant, PermitRequest, StoreSettings } from './rate-limit-options.js';
+
+/** How long a store that has failed is left alone. */
+export const STORE_PAUSE = 1000;
+
+/** A client's use of its store: it bounds the wait, backs off from a store that is down, and logs each outage once. */
+export class StoreLink {
+  private down = false;
+  private nextTry = 0;
+  private readonly pending = new Set<() => void>();
+
+  constructor(
+    readonly settings: StoreSettings,
+    private readonly scope: ClientScope,
+  ) {}
+
+  /** Never rejects. `undefined` means that the store is of no use now. */
+  take(request: PermitRequest): Promise<PermitGrant | undefined> {
+    if (this.down) {
+      if (now() < this.nextTry) return Promise.resolve(undefined);
+      this.nextTry = now() + STORE_PAUSE;
+    }
+    return new Promise((resolve) => {
+      const { timeout } = this.settings;
+      const finish = (grant: PermitGrant | undefined, report?: () => void): void => {
+        if (!this.pending.delete(abandon)) return;
+        clearTimeout(timer);
+        report?.();
+        resolve(grant);
+      };
+      const abandon = (): void => finish({ granted: 0, retryAfter: 0 });
+      const fail = (why: string): void => finish(undefined, () => this.noteDown(why));
+      // After a stall of this process, timers run before the answer that is already waiting is read.
+      const timer = startTimer(() => setImmediate(fail, `no answer within ${formatDuration(timeout)}`), timeout);
+      this.pending.add(abandon);
+      this.ask(request).then(
+        (grant) => {
+          if (isGrant(grant, request.count)) finish(grant, () => this.noteUp());
+          else fail('its answer is not { granted, retryAfter }');
+        },
+        (error: unknown) => fail(nameOf(error)),
+      );
+    });
+  }
+
+  /** Stops waiting for answers that no call needs any more. */
+  releaseIdle(): void {
+    for (const abandon of this.pending) abandon();
+  }
+
+  private async ask(request: PermitRequest): Promise<unknown> {
+    return this.settings.source.take(request);
+  }
+
+  private noteDown(why: string): void {
+    this.nextTry = now() + STORE_PAUSE;
+    if (this.down) return;
+    this.down = true;
+    const effect = this.settings.onError === 'reject' ? 'are refused' : "go on under this process's own limit";
+    this.scope.logger.warn(`The rate limit's store failed (${why}). Calls ${effect} until it is back.`);
+  }
+
+  private noteUp(): void {
+    if (this.down) this.scope.logger.log("The rate limit's store is back.");
+    this.down = false;
+  }
+}
+
+function isGrant(answer: unknown, count: number): answer is PermitGrant {
+  const { granted = NaN, retryAfter } = (answer ?? {}) as Partial<PermitGrant>;
+  if (!Number.isInteger(granted) || granted < 0 || granted > count) return false;
+  return granted === count || Number.isFinite(retryAfter);
+}
+
+// A driver's message may quote its connection string. Redis's own errors start with a word such as NOAUTH.
+function nameOf(error: unknown): string {
+  const { code, message, name } = (error ?? {}) as Record<string, unknown>;
+  const word = typeof message === 'string' ? /^[A-Z]{3,20}(?= )/.exec(message)?.[0] : undefined;
+  const isName = (text: unknown): text is string => typeof text === 'string' && /^\w{1,40}$/.test(text);
+  return [code, word, name].find(isName) ?? 'an error';
+}

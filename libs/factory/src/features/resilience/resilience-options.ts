@@ -1,0 +1,64 @@
+import type { Read, Rule } from '../../options/option-rule.js';
+import { group, switchable } from '../../options/shape-rules.js';
+import { adaptBoolean, callback, duration } from '../../options/value-rules.js';
+import type { Duration } from '../../support/duration.js';
+import { breakerRule, type CircuitBreakerOptions } from './breaker/breaker-options.js';
+import { type ConcurrencyOptions, concurrencyRule } from './concurrency/concurrency-limit.js';
+import type { HttpFallback } from './fallback/fallback.js';
+import { type RateLimitOptions, rateLimitRule } from './rate-limit/rate-limit-options.js';
+import { type HedgingOptions, hedgingRule, type RetryOptions, retryRule } from './retry/retry-options.js';
+
+/** Changes to the standard set, which is retry, circuit breaker and attempt timeout. `false` turns a part off. */
+export interface ResilienceOptions {
+  /** Default: on. */
+  retry?: RetryOptions | boolean | undefined;
+  /** Default: on. */
+  circuitBreaker?: CircuitBreakerOptions | boolean | undefined;
+  /**
+   * The longest that one attempt may take; for a stream, until the headers. A duration applies to every request.
+   * Default (`true`): 10 s, only for a request that could be retried, and not when `timeout` is above 30 s.
+   */
+  attemptTimeout?: Duration | boolean | undefined;
+  /** Default: off. */
+  concurrency?: ConcurrencyOptions | false | undefined;
+  /** Default: off. */
+  rateLimit?: RateLimitOptions | false | undefined;
+  /** Default: off. */
+  hedging?: HedgingOptions | boolean | undefined;
+  /** Its own time is outside `timeout`. Default: off. */
+  fallback?: HttpFallback | false | undefined;
+}
+
+/** What one call can change. It works on a client without `resilience` too. */
+export interface CallResilienceOptions {
+  /** Merged over the client's. With `false` or `maxRetries: 0` the call is not hedged either. */
+  retry?: Omit<RetryOptions, 'budget'> | boolean | undefined;
+  /** Replaces the client's. */
+  attemptTimeout?: Duration | boolean | undefined;
+}
+
+/** Milliseconds, `true` for the standard rule, or `false`. */
+export const attemptTimeoutRule: Rule<number | boolean> = {
+  read: (value = true, at) => (typeof value === 'boolean' ? value : duration().read(value, at)),
+  adapt: adaptBoolean,
+};
+
+const fallbackRule: Rule<HttpFallback | undefined> = {
+  read: (value = false, at) => (value === false ? undefined : callback<HttpFallback>().read(value, at)),
+  adapt: adaptBoolean,
+};
+
+export const resilienceRule = switchable(
+  group({
+    retry: switchable(retryRule, true),
+    circuitBreaker: switchable(breakerRule, true),
+    attemptTimeout: attemptTimeoutRule,
+    concurrency: switchable(concurrencyRule, false),
+    rateLimit: switchable(rateLimitRule, false),
+    hedging: switchable(hedgingRule, false),
+    fallback: fallbackRule,
+  } satisfies Record<keyof ResilienceOptions, Rule<unknown>>),
+  false,
+);
+
+export type ResilienceSettings = NonNullable<Read<typeof resilienceRule>>;

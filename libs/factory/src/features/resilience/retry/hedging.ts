@@ -1,0 +1,174 @@
+import { HttpCanceledException } from '../../../errors/failure-exceptions.js';
+import type { HttpNext } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import type { Cancellation, CancelListener } from '../../../support/cancellation.js';
+import { now, startTimer, type Timer } from '../../../support/clock.js';
+import { answered, type AttemptOutcome, failed, isLocalRejection, isTransientStatus } from '../outcome.js';
+import { about } from '../policy-report.js';
+import { isRepeatable, type ResendContext, skipsWaits, waitAfter, wantsAnother } from './resend.js';
+import type { HedgingSettings, RetrySettings } from './retry-options.js';
+
+export function isHedgeable(request: HttpRequest): boolean {
+  const { method, streaming } = request;
+  return !streaming && (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') && isRepeatable(request);
+}
+
+/** Cuts the slow tail: starts another attempt when those under way are late or have failed, and takes the first good answer. */
+export function hedge(
+  request: HttpRequest,
+  next: HttpNext,
+  settings: HedgingSettings,
+  judging: RetrySettings,
+  context: ResendContext,
+): Promise<HttpResponse> {
+  if (request.cancellation.reason !== undefined) return Promise.reject(request.cancellation.reason);
+  return new Promise((resolve, reject) => {
+    new Race(request, next, settings, judging, context, resolve, reject).begin();
+  });
+}
+
+class Race implements CancelListener {
+  private readonly running = new Set<Cancellation>();
+  private started = 0;
+  /** No further attempt may start. */
+  private exhausted = false;
+  /** The time before which a `Retry-After` forbids another attempt. */
+  private notBefore = 0;
+  private timer: Timer | undefined = undefined;
+  /** What the caller gets if no attempt does better. */
+  private failure: { response: HttpResponse | undefined; error: unknown } | undefined = undefined;
+  private settled = false;
+
+  constructor(
+    private readonly original: HttpRequest,
+    private readonly next: HttpNext,
+    private readonly settings: HedgingSettings,
+    private readonly judging: RetrySettings,
+    private readonly context: ResendContext,
+    private readonly resolve: (response: HttpResponse) => void,
+    private readonly reject: (error: unknown) => void,
+  ) {}
+
+  begin(): void {
+    this.original.cancellation.subscribe(this);
+    this.start();
+  }
+
+  /** Attempts under way hear of it themselves, and end the race as they reject. */
+  onCancel(reason: Error): void {
+    this.remember(undefined, reason);
+    this.stop();
+  }
+
+  private start(): void {
+    const { original, settings } = this;
+    const cancellation = original.cancellation.child();
+    const request = original.derive({ attempt: original.attempt + this.started++, cancellation });
+    this.running.add(cancellation);
+    if (this.started === settings.maxAttempts) this.exhausted = true;
+    this.schedule(settings.delay);
+    this.next(request).then(
+      (response) => {
+        if (this.judging.shouldRetry === undefined && !isTransientStatus(response.status)) this.win(request, response);
+        else this.weigh(answered(request, response));
+      },
+      (error: unknown) => this.lose(request, error),
+    );
+  }
+
+  private schedule(delay: number): void {
+    clearTimeout(this.timer);
+    if (!this.exhausted) this.timer = startTimer(() => this.startAnother(), delay);
+    else if (this.running.size === 0) this.settle(this.failure?.response, this.failure?.error);
+  }
+
+  private startAnother(): void {
+    const { original, context } = this;
+    if (context.budget?.withdraw() === false) {
+      this.stop();
+      return;
+    }
+    context.totals.hedges++;
+    context.scope.emit({ type: 'hedge', ...about(original), attempt: original.attempt + this.started });
+    // A listener may have cancelled the call.
+    if (!this.exhausted) this.start();
+  }
+
+  private stop(): void {
+    this.exhausted = true;
+    this.schedule(0);
+  }
+
+  private lose(request: HttpRequest, error: unknown): void {
+    if (this.settled) return;
+    const outcome = this.original.cancellation.reason === undefined ? failed(request, error) : undefined;
+    if (outcome !== undefined) {
+      this.weigh(outcome);
+      return;
+    }
+    // An error ends the hedging but not the attempts under way, one of which may still succeed.
+    this.running.delete(request.cancellation);
+    if (this.failure === undefined || !isLocalRejection(request, error)) this.remember(undefined, error);
+    this.stop();
+  }
+
+  private weigh(outcome: AttemptOutcome): void {
+    if (this.settled) return outcome.response?.discard();
+    wantsAnother(this.judging, outcome).then(
+      (wanted) => this.goOn(outcome, wanted),
+      (error: unknown) => this.settle(undefined, error),
+    );
+  }
+
+  private goOn(outcome: AttemptOutcome, wanted: boolean): void {
+    const { request, response, error } = outcome;
+    if (response !== undefined && (!wanted || this.settled)) {
+      this.win(request, response);
+      return;
+    }
+    if (this.settled) return;
+    this.running.delete(request.cancellation);
+    this.remember(response, error);
+    const wait = wanted ? waitAfter(outcome, 0, this.judging) : undefined;
+    if (wait === undefined || this.exhausted) {
+      this.stop();
+      return;
+    }
+    const time = now();
+    this.notBefore = Math.max(this.notBefore, time + wait);
+    const delay = skipsWaits(request) ? 0 : this.notBefore - time;
+    if (this.context.openFor(request.origin) > delay) this.stop();
+    else if (delay > 0) this.schedule(delay);
+    else this.startAnother();
+  }
+
+  private remember(response: HttpResponse | undefined, error: unknown): void {
+    this.failure?.response?.discard();
+    this.failure = { response, error };
+  }
+
+  private win(request: HttpRequest, response: HttpResponse): void {
+    if (this.settled) {
+      response.discard();
+      return;
+    }
+    this.running.delete(request.cancellation);
+    this.settle(response, undefined);
+  }
+
+  private settle(response: HttpResponse | undefined, error: unknown): void {
+    if (this.settled) return;
+    this.settled = this.exhausted = true;
+    const { call, cancellation } = this.original;
+    clearTimeout(this.timer);
+    cancellation.unsubscribe(this);
+    if (this.failure?.response !== response) this.failure?.response?.discard();
+    for (const loser of this.running) {
+      cancellation.unsubscribe(loser);
+      loser.cancel(call.fail(HttpCanceledException, 'another attempt ended the call first', {}));
+    }
+    if (response === undefined) this.reject(error);
+    else this.resolve(response);
+  }
+}

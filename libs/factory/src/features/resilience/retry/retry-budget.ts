@@ -1,0 +1,35 @@
+import { now } from '../../../support/clock.js';
+import { RollingCount } from '../../../support/rolling-count.js';
+import type { Totals } from '../policy-report.js';
+import type { BudgetSettings } from './retry-options.js';
+
+/** Keeps retries and hedges to a share of the calls, so that an outage does not multiply the load that caused it. */
+export class RetryBudget {
+  private readonly calls: RollingCount;
+  private readonly spent: RollingCount;
+
+  constructor(
+    private readonly settings: BudgetSettings,
+    private readonly totals: Totals,
+  ) {
+    this.calls = new RollingCount(settings.window);
+    this.spent = new RollingCount(settings.window);
+  }
+
+  deposit(): void {
+    this.calls.add(now());
+  }
+
+  /** Pays for one more attempt; false if there is nothing left. */
+  withdraw(): boolean {
+    const { ratio, minPerSecond, window } = this.settings;
+    const time = now();
+    const allowed = this.calls.total(time) * ratio + (minPerSecond * window) / 1000;
+    if (this.spent.total(time) + 1 > allowed) {
+      this.totals.budgetRefusals++;
+      return false;
+    }
+    this.spent.add(time);
+    return true;
+  }
+}

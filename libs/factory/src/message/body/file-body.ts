@@ -1,0 +1,76 @@
+import { promises as fs, type Stats } from 'node:fs';
+import { LocalFile } from './local-file.js';
+import { type OpenedContent, type Payload, type StreamedContent, TO_PAYLOAD } from './payload.js';
+
+/** A request body that `fileBody()` made. It holds no open file, and any number of calls can send it. */
+export interface FileBody {
+  readonly path: string;
+}
+
+const CHUNK_SIZE = 64 * 1024;
+
+/**
+ * A file as a request body: streamed with its length, and read again for a retry or a redirect. Its type is
+ * `application/octet-stream` unless the call sets `content-type`. A file that cannot be read fails the call with
+ * `FileSystemException`.
+ */
+export function fileBody(path: string): FileBody {
+  const body = {
+    path,
+    [TO_PAYLOAD]: (): Payload => ({
+      source: body,
+      contentType: 'application/octet-stream',
+      content: new FileContent(new LocalFile(path, 'read')),
+    }),
+    // Inside an object, it would otherwise go out as JSON that gives the path away and holds no content.
+    toJSON(): never {
+      throw new TypeError('fileBody() must be the whole body; in a form, use a Blob from fs.openAsBlob()');
+    },
+  };
+  return body;
+}
+
+/** One call's view of a file. Every attempt sends the same bytes, or fails. */
+class FileContent implements StreamedContent {
+  readonly replayable = true;
+  private first: Stats | undefined = undefined;
+
+  constructor(private readonly file: LocalFile) {}
+
+  async open(): Promise<OpenedContent> {
+    const { file } = this;
+    const stats = await file.attempt(fs.stat(file.absolute));
+    file.requireRegular(stats);
+    this.requireUnchanged(stats);
+    // Opened once beforehand, so that a file that may not be read costs no request.
+    await file.attempt(fs.open(file.absolute, 'r').then((handle) => handle.close()));
+    return { length: stats.size, chunks: this.read(stats.size) };
+  }
+
+  private async *read(size: number): AsyncGenerator<Buffer> {
+    const { file } = this;
+    const handle = await file.attempt(fs.open(file.absolute, 'r'));
+    try {
+      for (let position = 0; position < size;) {
+        const chunk = Buffer.allocUnsafe(Math.min(CHUNK_SIZE, size - position));
+        const { bytesRead } = await file.attempt(handle.read(chunk, 0, chunk.length, position));
+        if (bytesRead === 0) throw this.changed();
+        position += bytesRead;
+        // Before the last chunk, so that a server never has a whole body that mixes two versions.
+        if (position === size) this.requireUnchanged(await file.attempt(handle.stat()));
+        yield chunk.subarray(0, bytesRead);
+      }
+    } finally {
+      await handle.close().catch(() => undefined);
+    }
+  }
+
+  private requireUnchanged(stats: Stats): void {
+    const first = (this.first ??= stats);
+    if (stats.size !== first.size || stats.mtimeMs !== first.mtimeMs) throw this.changed();
+  }
+
+  private changed(): Error {
+    return this.file.failure('FileInUse', 'the file changed while it was being sent');
+  }
+}

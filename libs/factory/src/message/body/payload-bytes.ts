@@ -1,0 +1,46 @@
+import type { Call } from '../../call/call.js';
+import { FileSystemException } from '../../errors/file-system-exception.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { InvalidInput } from '../../errors/invalid-input.js';
+import type { HttpRequest } from '../http-request.js';
+import { chunkBytes, type Payload, type StreamedContent } from './payload.js';
+
+const reading = new WeakMap<Payload, Promise<Buffer>>();
+
+/** A request's body in memory. A one-shot stream is replaced by its bytes, so that it can still be sent. */
+export async function readPayload({ payload, call, cancellation }: HttpRequest, maxSize: number): Promise<Buffer> {
+  if (payload === undefined) return Buffer.alloc(0);
+  const { content } = payload;
+  if (Buffer.isBuffer(content)) return content;
+  const pending = reading.get(payload) ?? collect(content, call, maxSize);
+  if (content.replayable) return cancellation.race(pending);
+  reading.set(payload, pending);
+  return (payload.content = await cancellation.race(pending));
+}
+
+/** What a call fails with when its own body cannot be read. */
+export function unreadableBody(call: Call, error: unknown): Error {
+  if (error instanceof FileSystemException) return error;
+  return call.refuse(
+    error instanceof InvalidInput ? error : new InvalidInput('the request body could not be read', { cause: error }),
+  ) as Error;
+}
+
+async function collect(content: StreamedContent, call: Call, maxSize: number): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of (await content.open()).chunks) {
+      const bytes = chunkBytes(chunk);
+      if ((size += bytes.length) > maxSize) break;
+      parts.push(bytes);
+    }
+  } catch (error) {
+    throw unreadableBody(call, error);
+  }
+  if (size <= maxSize) return Buffer.concat(parts, size);
+  throw call.fail(HttpRequestException, `the body is larger than the ${maxSize} bytes that request.bytes() may hold`, {
+    code: 'ConfigurationLimitExceeded',
+    limit: 'maxSize',
+  });
+}

@@ -1,0 +1,142 @@
+import { types } from 'node:util';
+import { InvalidInput } from '../../errors/invalid-input.js';
+import { blobChunks } from './blob-chunks.js';
+import { parseMediaType } from './media-type.js';
+import { encodeMultipart } from './multipart.js';
+import { alreadyUsed, isSpent, sourceChunks, type SourceStream } from './source-stream.js';
+
+export { closeBody } from './source-stream.js';
+
+/** Reads and writes JSON, for numbers or dates that `JSON` would change. */
+export interface HttpSerializer {
+  parse(text: string): unknown;
+  stringify(value: unknown): string | undefined;
+}
+
+/** A body that is read while it is sent. */
+export interface StreamedContent {
+  /** Whether `open` may be called again. */
+  readonly replayable: boolean;
+  /** Runs before a connection is taken. It holds nothing until `chunks` is iterated. */
+  open(): Promise<OpenedContent> | OpenedContent;
+}
+
+export interface OpenedContent {
+  readonly length: number | undefined;
+  readonly chunks: AsyncIterable<unknown> | Iterable<unknown>;
+}
+
+/** A request body, encoded once and shared by every attempt. */
+export interface Payload {
+  /** What the caller gave. */
+  readonly source: unknown;
+  /** The type that goes with the encoding, for a request that names none. */
+  readonly contentType: string;
+  /** A one-shot stream turns into bytes here once `request.bytes()` has read it. */
+  content: Buffer | StreamedContent;
+}
+
+/** A body made elsewhere, such as `fileBody()`, has a method under this key that gives its `Payload`. */
+export const TO_PAYLOAD = Symbol.for('nestjs-http-client-factory.toPayload');
+
+const BINARY = 'application/octet-stream';
+
+export interface Encoding {
+  readonly serializer: HttpSerializer;
+  /** The `content-type` that the caller set, if any. */
+  readonly contentType: string | undefined;
+  /** In the `*Json` methods a string is JSON too, and so is `null`. */
+  readonly json: boolean;
+}
+
+/** Picks a body's encoding by its type. Throws `InvalidInput`. */
+export function encodeBody(source: unknown, encoding: Encoding): Payload | undefined {
+  if (source === undefined || (source === null && !encoding.json)) return undefined;
+  if (typeof source === 'string' && !encoding.json) {
+    return { source, contentType: 'text/plain; charset=utf-8', content: Buffer.from(source) };
+  }
+  const native = typeof source === 'object' && source !== null ? encodeNative(source) : undefined;
+  return native ?? encodeJson(source, encoding);
+}
+
+export function isReplayable(payload: Payload | undefined): boolean {
+  return payload === undefined || Buffer.isBuffer(payload.content) || payload.content.replayable;
+}
+
+/** A chunk of a streamed body as bytes, with no copy. */
+export function chunkBytes(chunk: unknown): Buffer {
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  if (types.isAnyArrayBuffer(chunk)) return Buffer.from(chunk);
+  throw new InvalidInput('the body stream gave something other than bytes or text');
+}
+
+// Types are told by their tag, not by `instanceof`, which fails across jest's realms.
+function encodeNative(source: object): Payload | undefined {
+  if (ArrayBuffer.isView(source) || types.isAnyArrayBuffer(source))
+    return { source, contentType: BINARY, content: chunkBytes(source) };
+  if (TO_PAYLOAD in source) return (source as { [TO_PAYLOAD](): Payload })[TO_PAYLOAD]();
+  const tag = (source as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+  if (tag === 'URLSearchParams') {
+    return {
+      source,
+      contentType: 'application/x-www-form-urlencoded',
+      content: Buffer.from((source as URLSearchParams).toString()),
+    };
+  }
+  if (tag === 'FormData' && Symbol.iterator in source) return encodeMultipart(source as FormData);
+  if (tag === 'Blob' || tag === 'File') {
+    const blob = source as Blob;
+    const open = (): OpenedContent => ({ length: blob.size, chunks: blobChunks(blob) });
+    return { source, contentType: blob.type || BINARY, content: { replayable: true, open } };
+  }
+  if (Symbol.asyncIterator in source || tag === 'Generator') {
+    return { source, contentType: BINARY, content: oneShot(source as SourceStream) };
+  }
+  if (tag === 'Promise') throw new InvalidInput('the body is a promise; await it first');
+  if ((tag === 'Map' || tag === 'Set') && !('toJSON' in source))
+    throw new InvalidInput(`the body is a ${tag}, which JSON would send as {}; convert it first`);
+  if (tag === 'Response' || tag === 'Request')
+    throw new InvalidInput(`the body is a ${tag}, which JSON would send as {}; pass its "body"`);
+  if (typeof (source as { pipe?: unknown }).pipe === 'function') {
+    throw new InvalidInput('the body is an old-style stream; pipe it into a PassThrough, or use the global FormData');
+  }
+  return undefined;
+}
+
+function oneShot(source: SourceStream): StreamedContent {
+  // An error before the first read would otherwise end the process. Reading reports it.
+  source.on?.('error', () => undefined);
+  let opened = false;
+  const chunks = {
+    [Symbol.asyncIterator](): AsyncIterator<unknown> {
+      if (opened) throw alreadyUsed();
+      opened = true;
+      return sourceChunks(source);
+    },
+  };
+  return {
+    replayable: false,
+    open(): OpenedContent {
+      if (isSpent(source)) throw alreadyUsed();
+      return { length: undefined, chunks };
+    },
+  };
+}
+
+function encodeJson(source: unknown, { serializer, contentType }: Encoding): Payload {
+  const essence = contentType === undefined ? undefined : parseMediaType(contentType)?.essence;
+  if (essence === 'application/x-www-form-urlencoded' || essence === 'multipart/form-data') {
+    throw new InvalidInput(
+      `the body would be JSON under the content type ${essence}; pass URLSearchParams or FormData`,
+    );
+  }
+  let text: string | undefined;
+  try {
+    text = serializer.stringify(source);
+  } catch (cause) {
+    throw new InvalidInput('the body cannot be written as JSON', { cause });
+  }
+  if (typeof text !== 'string') throw new InvalidInput(`the body is a ${typeof source}, which JSON cannot hold`);
+  return { source, contentType: 'application/json', content: Buffer.from(text) };
+}

@@ -1,0 +1,72 @@
+import type { Readable } from 'node:stream';
+import { codeOf } from '../../errors/error-code.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { InvalidInput } from '../../errors/invalid-input.js';
+import { withDefault } from '../../options/option-rule.js';
+import { count } from '../../options/value-rules.js';
+import type { HttpResponse } from '../http-response.js';
+import { responseFailure } from '../response-errors.js';
+
+/** The limit on one event or line, in bytes. */
+export const itemSizeRule = withDefault(count(1), 8 * 1024 * 1024);
+
+const DONE = { done: true, value: undefined } as const;
+
+/**
+ * Runs a parser over a response's body, and closes the body however the loop ends. A generator alone cannot: its
+ * `return()` waits for a pending read, and does nothing before the first one.
+ */
+export function readItems<T>(
+  response: HttpResponse,
+  parse: (body: Readable) => AsyncIterable<T>,
+): AsyncIterableIterator<T> {
+  const { body } = response;
+  let left = false;
+
+  async function* run(): AsyncGenerator<T, undefined> {
+    try {
+      if (body.readableDidRead || isDiscarded(body)) {
+        throw new InvalidInput('the body has already been read as a stream, or discarded');
+      }
+      yield* parse(body);
+    } catch (error) {
+      if (left || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && isDiscarded(body))) return;
+      if (!(error instanceof InvalidInput)) throw error;
+      throw responseFailure(response, HttpRequestException, error.message, { code: 'InvalidRequest' });
+    } finally {
+      body.destroy();
+    }
+  }
+
+  const items = run();
+  const leave = async (): Promise<typeof DONE> => {
+    left = true;
+    body.destroy();
+    await items.return(undefined);
+    return DONE;
+  };
+  return {
+    next: () => items.next(),
+    return: leave,
+    async throw(error: unknown): Promise<never> {
+      await leave();
+      throw error;
+    },
+    [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+      return this;
+    },
+  };
+}
+
+/** A body that is destroyed with no error was given up on purpose, as `discard()` does. */
+function isDiscarded(body: Readable): boolean {
+  return body.destroyed && body.errored === null;
+}
+
+/** `what` is the subject of the message, and `option` the name of the limit. */
+export function itemTooLarge(response: HttpResponse, what: string, option: string, limit: number): Error {
+  return responseFailure(response, HttpRequestException, `${what} is larger than the "${option}" of ${limit} bytes`, {
+    code: 'ConfigurationLimitExceeded',
+    limit: option,
+  });
+}

@@ -1,0 +1,57 @@
+import { Logger } from '@nestjs/common';
+import { ClientEngine, type ClientHost } from '../../client/client-engine.js';
+import { type OptionLayer, resolveSettings } from '../../client/client-settings.js';
+import { startTimer, type Timer } from '../../support/clock.js';
+
+const SHORTEST_SWEEP = 10;
+
+/** Makes the engines of one app, and closes them at its shutdown. */
+export class EngineFactory {
+  private readonly host: ClientHost = { createLogger: (context) => new Logger(context) };
+  /** Weak, because an evicted client must be collected, yet be closed if it is still in use. */
+  private readonly made = new Set<WeakRef<ClientEngine>>();
+  private readonly collected = new FinalizationRegistry<WeakRef<ClientEngine>>((gone) => this.made.delete(gone));
+  private closed = false;
+  private sweep: Timer | undefined = undefined;
+
+  /** The layers hold instances in place of handler classes. */
+  create(name: string, layers: readonly OptionLayer[]): ClientEngine {
+    const engine = new ClientEngine(name, resolveSettings(name, layers), this.host, (_type, at) => {
+      throw at.error('cannot be a class here. Give it to register() or configure().');
+    });
+    const reference = new WeakRef(engine);
+    this.made.add(reference);
+    this.collected.register(engine, reference);
+    if (this.closed) engine.retire();
+    return engine;
+  }
+
+  /** Starts the clock on the calls in flight, and leaves the pools to the calls that are yet to come. */
+  limitOpenCalls(timeout: number): void {
+    for (const engine of this.alive()) void engine.calls.drain(timeout);
+  }
+
+  /** The same for the calls that start from now on, each within a tenth of `timeout`, until `stopLimiting()`. */
+  limitLaterCalls(timeout: number): void {
+    const next = (): void => {
+      this.limitOpenCalls(timeout);
+      this.limitLaterCalls(timeout);
+    };
+    this.stopLimiting();
+    this.sweep = startTimer(next, Math.max(timeout / 10, SHORTEST_SWEEP))?.unref();
+  }
+
+  stopLimiting(): void {
+    clearTimeout(this.sweep);
+  }
+
+  async close(timeout: number): Promise<void> {
+    this.stopLimiting();
+    this.closed = true;
+    await Promise.all(this.alive().map((engine) => engine.close(timeout)));
+  }
+
+  private alive(): ClientEngine[] {
+    return [...this.made].flatMap((reference) => reference.deref() ?? []);
+  }
+}

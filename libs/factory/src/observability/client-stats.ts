@@ -1,0 +1,20 @@
+import type { DiscoveryStats } from '../features/discovery/service-discovery.js';
+import type { ResilienceStats } from '../features/resilience/resilience-stats.js';
+
+/** A client's state at one moment, as plain JSON. */
+export interface HttpClientStats {
+  readonly name: string;
+  /** Requests that hold a connection slot. */
+  readonly active: number;
+  /** Requests that wait for one. */
+  readonly queued: number;
+  /** Streamed responses that are open, or on their way. */
+  readonly streams: number;
+  /** Connections of the built-in transport, those of retired handlers too. `open` includes `idle`. */
+  readonly connections: { readonly open: number; readonly idle: number };
+  readonly rotations: number;
+  /** Present if the client has `resilience`. */
+  readonly resilience?: ResilienceStats;
+  /** Present if the client has `discovery`. */
+  readonly discovery?: DiscoveryStats;
+}

@@ -1,0 +1,93 @@
+import { CORRELATION_HEADERS } from '../../call/trace-ids.js';
+import type { AuthSettings } from '../../features/auth/auth-options.js';
+import { decodeText } from '../../message/body/charset.js';
+import { parseMediaType } from '../../message/body/media-type.js';
+import type { HttpHeaders } from '../../message/http-headers.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { MASK, printable } from '../../support/redaction.js';
+import { redactForm, redactJson, redactText } from './body-redaction.js';
+import type { LoggingSettings } from './logging-options.js';
+import { SecretNames } from './secret-names.js';
+import { SentSecrets } from './sent-secrets.js';
+
+const MOST_HEADERS = 50;
+const LONGEST_HEADER = 200;
+const FORM = 'application/x-www-form-urlencoded';
+const TEXTUAL = /^text\/|[/+-](?:json|ndjson|jsonl|xml|graphql)$/;
+
+// A list of what is safe, because a key can go by any name.
+const HARMLESS_HEADERS = [
+  ...CORRELATION_HEADERS,
+  ...['traceparent', 'user-agent', 'server', 'date', 'age', 'allow', 'vary', 'connection', 'keep-alive'],
+  ...['accept', 'accept-encoding', 'accept-language', 'accept-ranges', 'range', 'transfer-encoding'],
+  ...['content-type', 'content-length', 'content-encoding', 'content-language', 'content-range'],
+  ...['cache-control', 'expires', 'etag', 'last-modified', 'if-match', 'if-none-match', 'if-modified-since'],
+  ...['retry-after', 'ratelimit', 'x-ratelimit-limit', 'x-ratelimit-remaining', 'x-ratelimit-reset'],
+];
+
+/** Writes the headers and bodies of a call for its log line, redacted and capped. */
+export class ExchangeText {
+  private readonly names: SecretNames;
+  private readonly shown: ReadonlySet<string>;
+
+  constructor(
+    private readonly settings: LoggingSettings,
+    auth: AuthSettings | undefined,
+  ) {
+    this.names = new SecretNames([...settings.redact, ...namesIn(auth)]);
+    this.shown = new Set([...HARMLESS_HEADERS, ...(settings.headers ?? [])].filter((name) => !this.names.has(name)));
+  }
+
+  /** Each part starts with a space. */
+  describe(first: HttpRequest, response: HttpResponse | undefined): string {
+    const request = response?.request ?? first;
+    // A response that a handler made knows only the request as that handler saw it.
+    const secrets = new SentSecrets([first, request, first.call.latest ?? first], this.names, (name) =>
+      this.shown.has(name),
+    );
+    const parts = {
+      requestHeaders: this.headers(request.headers, secrets),
+      requestBody: this.body(request.payload?.content, request.headers, secrets),
+      responseHeaders: response && this.headers(response.headers, secrets),
+      responseBody: response && this.body(response.buffer ?? response.stream, response.headers, secrets),
+    };
+    return Object.entries(parts)
+      .map(([name, text]) => (text === undefined ? '' : ` ${name}=${printable(text, Infinity)}`))
+      .join('');
+  }
+
+  private headers(headers: HttpHeaders, secrets: SentSecrets): string | undefined {
+    if (this.settings.headers === undefined) return undefined;
+    const names = Object.keys(headers.values);
+    const entries = names.slice(0, MOST_HEADERS).map((name) => {
+      const value = this.shown.has(name) ? secrets.mask(redactText(headers.get(name) ?? '', this.names)) : MASK;
+      return [printable(name, LONGEST_HEADER), printable(value, LONGEST_HEADER)];
+    });
+    return JSON.stringify(Object.fromEntries(entries)) + (names.length > MOST_HEADERS ? '…' : '');
+  }
+
+  private body(content: object | undefined, headers: HttpHeaders, secrets: SentSecrets): string | undefined {
+    const limit = this.settings.body;
+    if (limit === undefined || content === undefined) return undefined;
+    if (!Buffer.isBuffer(content)) return '<stream>';
+    if (content.length === 0) return undefined;
+    const contentType = headers.get('content-type');
+    const type = parseMediaType(contentType)?.essence ?? '';
+    if (type !== FORM && !TEXTUAL.test(type)) return `<${content.length} bytes>`;
+    const cut = content.length > limit;
+    // By name first: masking a password such as "pass" would spoil the name "password".
+    const text = this.redact(decodeText(content.subarray(0, limit), contentType), type);
+    return secrets.mask(text, cut) + (cut ? `… <${content.length} bytes>` : '');
+  }
+
+  private redact(text: string, type: string): string {
+    if (/^\s*(?:\{\s*"|\[\s*["{[])/.test(text)) return redactJson(text, this.names);
+    return type === FORM ? redactForm(text, this.names) : redactText(text, this.names);
+  }
+}
+
+function namesIn(auth: AuthSettings | undefined): string[] {
+  if (auth?.kind === 'header') return [auth.name];
+  return auth?.kind === 'query' ? [...new URLSearchParams(auth.pair).keys()] : [];
+}

@@ -1,0 +1,76 @@
+import { adoptResponse } from '../call/adopt-response.js';
+import type { ClientScope } from '../call/client-scope.js';
+import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
+import type { HttpRequest } from '../message/http-request.js';
+import type { HttpResponse } from '../message/http-response.js';
+import type { Rule } from '../options/option-rule.js';
+import { adaptBoolean } from '../options/value-rules.js';
+import { isRecord } from '../support/records.js';
+import type { HttpClientStats } from './client-stats.js';
+import type { HttpClientEvent } from './events.js';
+
+/** Traces and measures clients. `openTelemetry()` gives one, and one may serve any number of clients. */
+export interface HttpTelemetry {
+  /** Called when a client is built, and again if it is used after it was closed. Do not call `stats()` in here. */
+  instrument(client: { readonly name: string; stats(): HttpClientStats }): HttpInstrumentation;
+}
+
+/** What watches one client. */
+export interface HttpInstrumentation {
+  /** Runs just outside the primary handler, once for each attempt, with the request as it is sent, credentials included. */
+  handle(request: HttpRequest, next: HttpNext, attempt: HttpAttemptInfo): Promise<HttpResponse>;
+  /** Is told every event but `callEnd`. */
+  onEvent?(event: HttpClientEvent): void;
+  /** The client has been closed or evicted, and has no call left. */
+  close?(): void;
+}
+
+/** What telemetry needs to know of an attempt, beyond its request. */
+export interface HttpAttemptInfo {
+  /** How often the call has been sent before: retries, redirects and replays all count. */
+  readonly resendCount: number;
+  /** A redirect led to an origin that the client does not know. Add no header to such a request. */
+  readonly foreign: boolean;
+}
+
+export const telemetryRule: Rule<HttpTelemetry | undefined> = {
+  read(value, at): HttpTelemetry | undefined {
+    if (value === undefined || value === false) return undefined;
+    if (isRecord(value) && typeof value.instrument === 'function') return value as unknown as HttpTelemetry;
+    throw at.expected('false, or what openTelemetry() from "nestjs-http-client-factory/opentelemetry" returns', value);
+  },
+  adapt: adaptBoolean,
+};
+
+/** One client's telemetry. A closed client still works, so its instrumentation is made again when it is needed. */
+export class ClientTelemetry {
+  private readonly open: () => HttpInstrumentation;
+  private instrumentation: HttpInstrumentation | undefined = undefined;
+
+  constructor(telemetry: HttpTelemetry, { name }: ClientScope, stats: () => HttpClientStats) {
+    this.open = () => telemetry.instrument({ name, stats });
+  }
+
+  /**
+   * Starts the instrumentation and gives its step. Call it when nothing else can fail: a client that was refused for
+   * its options is never closed, and has no `stats()` to read.
+   */
+  start(): HttpHandlerFn {
+    this.instrumentation ??= this.open();
+    return async (request, next) => {
+      const attempt = { resendCount: request.call.attempts, foreign: request.foreign };
+      const response = await (this.instrumentation ??= this.open()).handle(request, next, attempt);
+      return adoptResponse(response, request, '"telemetry"');
+    };
+  }
+
+  onEvent(event: HttpClientEvent): void {
+    this.instrumentation?.onEvent?.(event);
+  }
+
+  close(): void {
+    const { instrumentation } = this;
+    this.instrumentation = undefined;
+    instrumentation?.close?.();
+  }
+}

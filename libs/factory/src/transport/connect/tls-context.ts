@@ -1,0 +1,161 @@
+import { isIP, type Socket } from 'node:net';
+import {
+  type ConnectionOptions,
+  connect,
+  createSecureContext,
+  type SecureContext,
+  type SecureContextOptions,
+  type TLSSocket,
+} from 'node:tls';
+import { isDeepStrictEqual } from 'node:util';
+import { codeOf } from '../../errors/error-code.js';
+import type { OptionPath } from '../../options/option-path.js';
+import { conflictIn, mergeWith, optional, type Rule } from '../../options/option-rule.js';
+import { group } from '../../options/shape-rules.js';
+import { callback, count, flag, oneOf, text } from '../../options/value-rules.js';
+import { isRecord } from '../../support/records.js';
+import type { Destination } from './destination.js';
+
+/** The options of `tls.connect()` that describe trust and identity. `ca`, `cert` and `key` are contents, not paths. */
+export interface TlsOptions
+  extends
+    SecureContextOptions,
+    Pick<
+      ConnectionOptions,
+      'rejectUnauthorized' | 'servername' | 'checkServerIdentity' | 'minDHSize' | 'secureContext'
+    > {}
+
+export type TlsSource = TlsOptions | (() => TlsOptions | PromiseLike<TlsOptions>);
+
+const MAX_SESSIONS = 100;
+
+/** Node checks these when the context is made. */
+const material: Rule<unknown> = { read: (value) => value };
+
+// Node takes a `ca` that holds no certificate in silence, and then trusts nobody.
+const pem: Rule<unknown> = {
+  read(value, at): unknown {
+    const items: unknown[] = Array.isArray(value) ? value : [value];
+    if (items.some((item) => typeof item === 'string' && !item.includes('-----BEGIN'))) {
+      throw at.error('must be PEM text, not a path or a name. Read the file first.');
+    }
+    return value;
+  },
+};
+
+const version = optional(oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'));
+
+export const tlsOptionsRule = group({
+  ca: pem,
+  cert: pem,
+  key: pem,
+  crl: pem,
+  pfx: material,
+  passphrase: { ...material, adapt: (value, at): unknown => text.adapt?.(value, at) },
+  rejectUnauthorized: optional(flag),
+  servername: optional(text),
+  checkServerIdentity: optional(callback()),
+  minVersion: version,
+  maxVersion: version,
+  ciphers: optional(text),
+  sigalgs: optional(text),
+  ecdhCurve: optional(text),
+  minDHSize: optional(count(1)),
+  secureOptions: optional(count(0)),
+  secureProtocol: optional(text),
+  secureContext: material,
+  allowPartialTrustChain: optional(flag),
+  honorCipherOrder: optional(flag),
+  sessionTimeout: optional(count(0)),
+  sessionIdContext: optional(text),
+  clientCertEngine: optional(text),
+  privateKeyEngine: optional(text),
+  privateKeyIdentifier: optional(text),
+  dhparam: material,
+  ticketKeys: material,
+});
+
+export const tlsRule: Rule<TlsSource | undefined> = {
+  ...tlsOptionsRule,
+  read(value, at): TlsSource | undefined {
+    if (value === undefined || typeof value === 'function') return value as TlsSource | undefined;
+    if (!isRecord(value)) throw at.expected('an object, or a function that gives one', value);
+    return readTlsOptions(value, at);
+  },
+  merge: (under, over) => mergeWith(tlsOptionsRule, under, over),
+  conflict: (one, other, at) => conflictIn(tlsOptionsRule, one, other, at),
+};
+
+export function readTlsOptions(value: unknown, at: OptionPath): TlsOptions {
+  return Object.fromEntries(Object.entries(tlsOptionsRule.read(value, at)).filter(([, item]) => item !== undefined));
+}
+
+/** One set of TLS options with its context and its sessions. It outlives rotations while the options stay the same. */
+export class TlsContext {
+  private context: SecureContext | undefined = undefined;
+  private readonly sessions = new Map<string, Buffer>();
+
+  /** Throws `HttpClientConfigurationError` for a key or a certificate that OpenSSL refuses. */
+  constructor(
+    private readonly options: TlsOptions,
+    at: OptionPath,
+  ) {
+    if (Object.keys(options).length === 0) return;
+    try {
+      this.context = options.secureContext ?? createSecureContext(options);
+    } catch (error) {
+      // Node's message may quote a value, such as a passphrase of the wrong type.
+      throw at.error(
+        `cannot be used (${codeOf(error) ?? 'refused by OpenSSL'}). Check that the key, its passphrase and the certificate belong together.`,
+      );
+    }
+  }
+
+  isFor(options: TlsOptions): boolean {
+    return isDeepStrictEqual(options, this.options);
+  }
+
+  /** Starts a handshake over an open socket. A proxy is checked under its own name, whatever `servername` says. */
+  handshake(socket: Socket, peer: Destination, protocols: string[], role: 'server' | 'proxy'): TLSSocket {
+    const { servername, checkServerIdentity, rejectUnauthorized, minDHSize } = this.options;
+    const name = (role === 'server' ? servername : undefined) ?? peer.name;
+    const key = `${name} ${peer.host} ${peer.port}`;
+    const secured = connect({
+      socket,
+      host: name,
+      ALPNProtocols: protocols,
+      secureContext: (this.context ??= createSecureContext()),
+      session: this.sessions.get(key),
+      // SNI carries names only.
+      ...(isIP(name) === 0 && { servername: name }),
+      ...(rejectUnauthorized !== undefined && { rejectUnauthorized }),
+      ...(minDHSize !== undefined && { minDHSize }),
+      ...(checkServerIdentity !== undefined &&
+        role === 'server' && { checkServerIdentity: caught(checkServerIdentity) }),
+    });
+    // Node emits a session only after the certificate has passed its checks, which a resumed handshake skips.
+    secured.on('session', (session: Buffer) => this.remember(key, session));
+    const forget = (): boolean => this.sessions.delete(key);
+    secured.once('error', forget).once('secureConnect', () => secured.off('error', forget));
+    return secured;
+  }
+
+  private remember(key: string, session: Buffer): void {
+    this.sessions.delete(key);
+    this.sessions.set(key, session);
+    if (this.sessions.size > MAX_SESSIONS) this.sessions.delete(this.sessions.keys().next().value ?? '');
+  }
+}
+
+type IdentityCheck = NonNullable<TlsOptions['checkServerIdentity']>;
+
+/** Node calls the check from the socket, where a throw would end the process. */
+function caught(check: IdentityCheck): IdentityCheck {
+  return (name, certificate) => {
+    try {
+      return check(name, certificate);
+    } catch (cause) {
+      return new Error('"tls.checkServerIdentity" threw', { cause });
+    }
+  };
+}

@@ -1,0 +1,209 @@
+import type { Socket } from 'node:net';
+import { Client, type Dispatcher } from 'undici';
+import { codeOf } from '../../errors/error-code.js';
+import type { HeaderValues } from '../../message/http-headers.js';
+import type { Route } from '../connect/connector.js';
+import { refusal } from '../connect/proxy-tunnel.js';
+import type { Connection, ConnectionCount } from '../connection.js';
+import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
+import { diagnose, TransportFault } from '../error-translation.js';
+import type { Receiver, Wire } from '../receiver.js';
+import { type Upload, uploadChunks } from '../upload.js';
+import { disguiseContinue } from './interim-responses.js';
+import { withSingleTrace } from './single-trace.js';
+
+const LONGEST_IDLE = 600_000;
+
+export interface Http1Owner {
+  readonly route: Route;
+  readonly count: ConnectionCount;
+  onIdle(connection: Http1Connection): void;
+  onClose(connection: Http1Connection): void;
+}
+
+/**
+ * One HTTP/1.1 socket, spoken by an undici client of its own that never reconnects. So nothing waits inside undici,
+ * and it is always known whether a request went out on a fresh socket, on a reused one, or not at all.
+ */
+export class Http1Connection implements Connection {
+  used = false;
+  exchange: Exchange | undefined = undefined;
+  private readonly client: Client;
+
+  constructor(
+    readonly socket: Socket,
+    readonly owner: Http1Owner,
+    { idleTimeout }: ConnectionsSettings,
+  ) {
+    let handedOver = false;
+    this.client = new Client(owner.route.destination.origin, {
+      connect(_, done): void {
+        const first = !handedOver;
+        handedOver = true;
+        // undici misses an answer that comes at once.
+        queueMicrotask(() => {
+          if (first) done(null, socket);
+          else done(new TransportFault('ConnectionError', 'the connection closed before the request was sent'), null);
+        });
+      },
+      allowH2: false,
+      // The call's own timers are exact, and undici's have a floor of one second.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      keepAliveTimeout: Math.min(idleTimeout ?? DEFAULT_IDLE_TIMEOUT, 2 ** 31 - 1),
+      keepAliveMaxTimeout: Math.min(idleTimeout ?? LONGEST_IDLE, 2 ** 31 - 1),
+      keepAliveTimeoutThreshold: 1000,
+    });
+    // Before undici's listener, which takes a reset for the end of a body that has no stated length.
+    socket.on('error', (error) => {
+      if (codeOf(error) === 'ECONNRESET') this.exchange?.onResponseError(undefined, error);
+    });
+    socket.once('close', () => owner.onClose(this));
+    const read = socket.read.bind(socket);
+    socket.read = (size): unknown => {
+      const chunk = read(size) as Buffer | null;
+      if (chunk !== null && this.exchange?.atStatusLine === true) disguiseContinue(chunk);
+      return chunk;
+    };
+  }
+
+  send(receiver: Receiver, upload: Upload): void {
+    const { destination, proxy, forwarded } = this.owner.route;
+    const { method, path } = receiver.request;
+    let headers = receiver.request.headers.values;
+    if (forwarded) headers = { 'proxy-authorization': proxy?.authorization, ...headers };
+    const whole = upload === undefined || Buffer.isBuffer(upload);
+    if (!whole && upload.length !== undefined) headers = { ...headers, 'content-length': String(upload.length) };
+    const options = {
+      method,
+      path: forwarded ? destination.origin + path : path,
+      headers,
+      body: whole ? upload : upload.length === 0 ? undefined : uploadChunks(upload, receiver),
+      // undici would drop the socket whenever this changes.
+      servername: destination.name,
+      // It also drops it after HEAD, and after DELETE with a body. Only a body that a server may not expect deserves that.
+      reset: upload !== undefined && (method === 'GET' || method === 'HEAD'),
+    };
+    this.used = true;
+    const exchange = (receiver.wire = this.exchange = new Exchange(this, receiver));
+    withSingleTrace(headers, () => this.client.dispatch(options as Dispatcher.DispatchOptions, exchange));
+  }
+
+  release(): void {
+    this.exchange = undefined;
+    // Until undici has had the socket, nothing would time it out.
+    if (this.used) this.owner.onIdle(this);
+    else this.close();
+  }
+
+  close(): void {
+    this.exchange = undefined;
+    this.owner.count.close(this.socket);
+  }
+}
+
+/** Carries one request's callbacks from undici to its receiver. */
+class Exchange implements Dispatcher.DispatchHandler, Wire {
+  /** The next bytes from the server start a response. */
+  atStatusLine = true;
+  private controller: Dispatcher.DispatchController | undefined = undefined;
+  private answered = false;
+  private resuming = false;
+  private complete = false;
+  private reusable = true;
+
+  constructor(
+    private readonly connection: Http1Connection,
+    private readonly receiver: Receiver,
+  ) {}
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.controller = controller;
+    this.receiver.request.call.delivered++;
+  }
+
+  onResponseStarted(): void {
+    this.answered = true;
+    this.atStatusLine = false;
+  }
+
+  onResponseStart(_: unknown, status: number, headers: HeaderValues, statusText?: string): void {
+    if (status < 100) this.receiver.broke(new TransportFault('InvalidResponse', 'the status is below 100'));
+    else if (status < 200) this.atStatusLine = true;
+    else if (!this.connection.owner.route.forwarded) this.receiver.head(status, statusText, headers);
+    else if (status === 407) this.refusedByProxy();
+    else {
+      // Some proxies, such as tinyproxy, close after each response and do not say so. The next POST would be lost.
+      this.reusable = /keep-alive/i.test(String([headers.connection, headers['proxy-connection']]));
+      this.receiver.head(status, statusText, headers);
+    }
+  }
+
+  onResponseData(_: unknown, chunk: Buffer): void {
+    this.receiver.data(chunk);
+  }
+
+  onResponseEnd(): void {
+    this.complete = true;
+    // TLS reports a finished write only in an immediate, and a fast answer comes before that.
+    if (this.uploading) setImmediate(() => this.finish());
+    else this.finish();
+  }
+
+  onResponseError(_: unknown, error: Error): void {
+    const { receiver } = this;
+    if (receiver.finished || this.complete) return;
+    // These end at their headers (RFC 9112 §6.3). undici wants the bytes of a stated length, which a 304 may well give.
+    if (receiver.status === 204 || receiver.status === 304) {
+      this.reusable = false;
+      this.finish();
+      return;
+    }
+    const fault = error instanceof TransportFault ? error : diagnose(error, receiver.status === 0 ? 'headers' : 'body');
+    const closed =
+      fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
+    if (this.controller === undefined && fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
+    else if (closed && !this.answered) receiver.lost = 'unanswered';
+    receiver.broke(fault);
+  }
+
+  /** undici 8 wants every callback. No request here asks for an upgrade. */
+  onRequestUpgrade(): void {
+    this.abort();
+  }
+
+  pause(): void {
+    this.controller?.pause();
+  }
+
+  /** Never at once: the reader may be running inside undici's parser, which cannot be entered twice. */
+  resume(): void {
+    if (this.resuming || this.controller?.paused !== true) return;
+    this.resuming = true;
+    process.nextTick(() => {
+      this.resuming = false;
+      if (!this.receiver.finished) this.controller?.resume();
+    });
+  }
+
+  abort(): void {
+    if (this.connection.exchange === this) this.connection.close();
+  }
+
+  /** Whether bytes of the request's body are still to be written. */
+  private get uploading(): boolean {
+    return this.receiver.request.payload !== undefined && this.connection.socket.writableLength > 0;
+  }
+
+  private finish(): void {
+    if (this.receiver.finished) return;
+    if (this.reusable && !this.uploading && !this.connection.socket.destroyed) this.connection.release();
+    else this.connection.close();
+    this.receiver.end();
+  }
+
+  private refusedByProxy(): void {
+    this.receiver.request.call.delivered--;
+    this.receiver.broke(new TransportFault('ProxyTunnelError', refusal('407')));
+  }
+}

@@ -1,0 +1,202 @@
+import { type ClientHttp2Stream, constants, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
+import { pipeline } from 'node:stream/promises';
+import { codeOf } from '../../errors/error-code.js';
+import type { Destination } from '../connect/destination.js';
+import { diagnose, TransportFault } from '../error-translation.js';
+import type { Receiver, Wire } from '../receiver.js';
+import { type Upload, uploadChunks } from '../upload.js';
+import type { Http2Connection } from './http2-connection.js';
+
+const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
+// RFC 9113 §8.2.2 forbids the first two. `host` becomes `:authority`.
+const NOT_SENT = new Set(['connection', 'proxy-connection', 'host']);
+
+/** One request and its response, as a stream of an HTTP/2 session. */
+export class Http2Exchange implements Wire {
+  private stream: ClientHttp2Stream | undefined = undefined;
+  private error: Error | undefined = undefined;
+  private received = 0;
+  private expected: number | undefined = undefined;
+  private released = false;
+  /** Whether the server has sent END_STREAM. */
+  private ended = false;
+
+  constructor(
+    private readonly connection: Http2Connection,
+    private readonly receiver: Receiver,
+  ) {}
+
+  start(destination: Destination, upload: Upload): void {
+    const { connection, receiver } = this;
+    receiver.wire = this;
+    let stream: ClientHttp2Stream;
+    try {
+      stream = connection.session.request(this.headersFor(destination, upload), { endStream: upload === undefined });
+    } catch (error) {
+      const fault = diagnose(error, 'headers');
+      if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
+      receiver.broke(
+        receiver.lost === undefined
+          ? fault
+          : new TransportFault('ConnectionError', 'the connection closed before the request was sent', error),
+      );
+      return;
+    }
+    this.stream = stream;
+    receiver.request.call.delivered++;
+    this.watchForEnd(stream);
+    stream.on('response', (headers) => {
+      // Not sooner: Node reports the headers a tick late, and a flowing stream's first bytes can overtake them.
+      stream.on('data', (chunk: Buffer) => this.onData(chunk));
+      this.onHeaders(headers);
+    });
+    stream.on('error', (error: Error) => (this.error = error));
+    stream.on('end', () => {
+      // Node ends the body of a stream that was reset too. That case is told apart when the stream closes.
+      if (!stream.rstCode && receiver.status !== 0 && this.error === undefined) this.complete();
+    });
+    stream.on('close', () => this.onClose(stream));
+    if (Buffer.isBuffer(upload)) stream.end(upload);
+    // The stream's own events report any failure.
+    else if (upload !== undefined) pipeline(uploadChunks(upload, receiver), stream).catch(() => undefined);
+  }
+
+  pause(): void {
+    this.stream?.pause();
+  }
+
+  resume(): void {
+    this.stream?.resume();
+  }
+
+  abort(): void {
+    if (this.released) return;
+    this.released = true;
+    const { stream } = this;
+    // `close()` would first end the request's body, and a server could take half an upload for the whole.
+    if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
+    else {
+      stream?.close(NGHTTP2_CANCEL);
+      stream?.resume();
+    }
+    if (this.receiver.status === 0) this.connection.checkAlive();
+    this.connection.release();
+  }
+
+  private headersFor({ origin, secure }: Destination, upload: Upload): OutgoingHttpHeaders {
+    const { method, path, headers } = this.receiver.request;
+    const sent: OutgoingHttpHeaders = {
+      ':method': method,
+      ':scheme': secure ? 'https' : 'http',
+      ':authority': headers.get('host') ?? origin.slice(origin.indexOf('//') + 2),
+      ':path': path,
+    };
+    for (const [name, value] of Object.entries(headers.values)) {
+      if (value !== undefined && !NOT_SENT.has(name))
+        sent[name] = typeof value === 'string' ? withoutOuterBlanks(value) : value.map(withoutOuterBlanks);
+    }
+    if (upload?.length !== undefined) sent['content-length'] = upload.length;
+    return sent;
+  }
+
+  /**
+   * Node ends a body in the same way for END_STREAM and for a reset with NO_ERROR, which its own server sends when it
+   * gives a response up. Only END_STREAM ends it while the stream is still open.
+   */
+  private watchForEnd(stream: ClientHttp2Stream): void {
+    const push = stream.push.bind(stream);
+    stream.push = (chunk: unknown): boolean => {
+      if (chunk === null && !stream.closed && !stream.destroyed) this.ended = true;
+      return push(chunk);
+    };
+  }
+
+  private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
+    const code = Number(status);
+    const hasBody = this.receiver.request.method !== 'HEAD' && code !== 204 && code !== 304;
+    if (!hasBody) this.expected = 0;
+    else if (headers['content-length'] !== undefined) this.expected = Number(headers['content-length']);
+    this.connection.used = true;
+    if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
+    else this.receiver.broke(new TransportFault('InvalidResponse', 'the response has no valid status'));
+  }
+
+  private onData(chunk: Buffer): void {
+    this.received += chunk.length;
+    this.receiver.data(chunk);
+  }
+
+  private get whole(): boolean {
+    return this.expected === undefined ? this.ended : this.received === this.expected;
+  }
+
+  private complete(): void {
+    const { receiver } = this;
+    if (receiver.finished) return;
+    if (!this.whole) {
+      receiver.broke(new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'));
+      return;
+    }
+    // The server has answered, so what is left of an upload is of no use.
+    if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.abort();
+    else if (!this.released) {
+      this.released = true;
+      this.connection.release();
+    }
+    receiver.end();
+  }
+
+  private onClose(stream: ClientHttp2Stream): void {
+    const { receiver, connection } = this;
+    if (receiver.finished) return;
+    // A stream that is paused when its session ends still holds the rest of its body.
+    stream.removeAllListeners('data');
+    for (let chunk = stream.read() as Buffer | null; chunk !== null; chunk = stream.read() as Buffer | null)
+      this.onData(chunk);
+    const code = stream.rstCode;
+    const clean = code === NGHTTP2_NO_ERROR && this.error === undefined;
+    // What befalls the session after END_STREAM does not touch this response.
+    if (receiver.status !== 0 && (clean || (this.ended && this.whole))) {
+      this.complete();
+      return;
+    }
+    const { goaway } = connection;
+    // RFC 9113 §8.7: these two say that the server has not acted on the request.
+    if (
+      receiver.status === 0 &&
+      (code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (goaway?.lastStream ?? Infinity))
+    ) {
+      receiver.lost = 'unsent';
+      receiver.request.call.delivered--;
+    }
+    const fault = this.faultOf(code);
+    if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';
+    receiver.broke(fault);
+  }
+
+  private faultOf(streamCode: number): TransportFault {
+    const { goaway, session, error: sessionError } = this.connection;
+    const cause = this.error ?? sessionError;
+    const protocolFault = (what: string, code: number): TransportFault =>
+      new TransportFault('HttpProtocolError', `the HTTP/2 ${what} ended with error code ${code}`, cause, code);
+    if (goaway !== undefined && goaway.code !== NGHTTP2_NO_ERROR) return protocolFault('session', goaway.code);
+    if (codeOf(cause) === 'ERR_HTTP2_ERROR') return protocolFault('session', NGHTTP2_PROTOCOL_ERROR);
+    if (codeOf(cause) === 'ERR_HTTP2_STREAM_ERROR' || (cause === undefined && !session.destroyed))
+      return protocolFault('stream', streamCode);
+    if (cause !== undefined && codeOf(cause)?.startsWith('ERR_HTTP2_') !== true)
+      return diagnose(cause, this.receiver.status === 0 ? 'headers' : 'body');
+    return new TransportFault(
+      'ResponseEnded',
+      'the server closed the connection before the response was complete',
+      cause,
+    );
+  }
+}
+
+/**
+ * RFC 9113 §8.2.1: blanks around a value, which HTTP/1.1 ignores, make it malformed. `trim` would also take 0xA0, which
+ * ends many a UTF-8 character.
+ */
+function withoutOuterBlanks(value: string): string {
+  return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';
+}

@@ -1,0 +1,115 @@
+import type { ClientScope } from '../../call/client-scope.js';
+import type { HttpNext } from '../../message/http-handler.js';
+import { OptionPath } from '../../options/option-path.js';
+import { addressGuard } from '../connect/address-guard.js';
+import { Connector } from '../connect/connector.js';
+import { readTlsOptions, TlsContext } from '../connect/tls-context.js';
+import type { ConnectionCount } from '../connection.js';
+import { CustomHandler, type PrimaryHandler, type PrimaryHandlerFactory } from '../custom-handler.js';
+import type { TransportSettings } from '../transport.js';
+import type { HandlerSource } from './rotation.js';
+import { SocketHandler } from './socket-handler.js';
+
+/** Makes the built-in primary handler for each lifetime, from what `tls` gives. */
+export class SocketHandlerSource implements HandlerSource {
+  readonly option = 'tls';
+  private readonly at: OptionPath;
+  private readonly guard: ((address: string) => boolean) | undefined;
+  private tls: TlsContext | undefined;
+  private handler: SocketHandler | undefined = undefined;
+
+  constructor(
+    private readonly settings: TransportSettings,
+    scope: ClientScope,
+    private readonly count: ConnectionCount,
+  ) {
+    this.at = new OptionPath(scope.name, 'tls');
+    this.guard = settings.blockPrivateAddresses && addressGuard(settings.blockPrivateAddresses);
+    this.tls = typeof settings.tls === 'function' ? undefined : new TlsContext(settings.tls ?? {}, this.at);
+  }
+
+  load(): unknown {
+    return typeof this.settings.tls === 'function' ? this.settings.tls() : undefined;
+  }
+
+  accept(loaded: unknown): void {
+    if (typeof this.settings.tls !== 'function') return;
+    const options = readTlsOptions(loaded, this.at);
+    if (this.tls?.isFor(options) !== true) this.tls = new TlsContext(options, this.at);
+  }
+
+  open(): HttpNext | undefined {
+    if (this.tls === undefined) return undefined;
+    const { connections, proxy, decompress } = this.settings;
+    this.expire();
+    const handler = new SocketHandler(
+      new Connector(connections, this.tls, proxy === false ? undefined : proxy, this.guard),
+      this.count,
+      decompress,
+    );
+    this.handler = handler;
+    return (request) => handler.handle(request);
+  }
+
+  expire(): void {
+    this.handler?.retire();
+    this.handler = undefined;
+  }
+
+  close(): void {
+    this.expire();
+  }
+}
+
+/** Takes the primary handler from the user: the same one always, or a new one from a function for each lifetime. */
+export class CustomHandlerSource implements HandlerSource {
+  readonly option = 'primaryHandler';
+  private current: CustomHandler | undefined = undefined;
+
+  constructor(
+    private readonly given: PrimaryHandler | PrimaryHandlerFactory,
+    private readonly scope: ClientScope,
+  ) {}
+
+  load(): unknown {
+    return typeof this.given === 'function' ? this.given(this.scope.name) : this.given;
+  }
+
+  accept(loaded: unknown): void {
+    const handler = (typeof loaded === 'function' ? { handle: loaded } : loaded) as
+      Partial<PrimaryHandler> | null | undefined;
+    if (typeof handler?.handle !== 'function') {
+      throw new OptionPath(this.scope.name, 'primaryHandler').error(
+        'must make a handler: a function of the request, or an object with handle(). Write () => (request) => response.',
+      );
+    }
+    if (handler === this.current?.handler) return;
+    this.close();
+    this.current = new CustomHandler(handler as PrimaryHandler);
+  }
+
+  open(): HttpNext | undefined {
+    const { current } = this;
+    return current && ((request) => current.handle(request));
+  }
+
+  /** The handler stays until there is a new one: it is the last good result. */
+  expire(): void {
+    return undefined;
+  }
+
+  close(): void {
+    const { current } = this;
+    this.current = undefined;
+    // An instance that was handed in belongs to whoever made it.
+    if (typeof this.given === 'function') current?.whenDrained(() => void this.dispose(current.handler));
+  }
+
+  private async dispose(handler: PrimaryHandler): Promise<void> {
+    try {
+      if (handler !== this.current?.handler) await handler.close?.();
+    } catch {
+      this.scope.logger.warn('The close() of a retired primary handler failed.');
+    }
+  }
+}

@@ -1,0 +1,168 @@
+import type { ClientScope } from '../../call/client-scope.js';
+import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import { codeOf } from '../../errors/error-code.js';
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpNext } from '../../message/http-handler.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { now, startTimer, type Timer } from '../../support/clock.js';
+import { printable } from '../../support/redaction.js';
+
+/** Makes primary handlers from what a function of the user's gives. */
+export interface HandlerSource {
+  /** The option that holds that function. */
+  readonly option: 'tls' | 'primaryHandler';
+  /** Calls it. The result may be a promise. */
+  load(): unknown;
+  /** Keeps a result as the last good one. Throws if it is of no use. */
+  accept(loaded: unknown): void;
+  /** A handler for one lifetime, from the last good result; `undefined` if there is none. */
+  open(): HttpNext | undefined;
+  /** The handler takes no more requests. */
+  expire(): void;
+  /** Lets go of everything that holds a connection. */
+  close(): void;
+}
+
+const JITTER = 0.1;
+/** How long requests wait for the user's function before they go on with its last good result. */
+const PATIENCE = 1000;
+/** With no such result: how long before the function is given up, so that the next request calls it again. */
+const FIRST_PATIENCE = 10_000;
+const NO_ANSWER = Symbol('no answer');
+
+/** Hands each request to the current primary handler, and replaces that when its lifetime has passed. */
+export class Rotation {
+  rotations = 0;
+  private handler: HttpNext | undefined = undefined;
+  private expiresAt = 0;
+  private expiry: Timer | undefined = undefined;
+  private hasOpened = false;
+  /** A call of the user's function that requests are waiting for. It resolves with its failure, if any. */
+  private renewal: { readonly done: Promise<unknown>; giveUp(): void; cancel(): void } | undefined = undefined;
+  /** Counts calls of that function, so that a late result can tell whether it is still the newest. */
+  private loads = 0;
+
+  constructor(
+    private readonly source: HandlerSource,
+    private readonly lifetime: number,
+    private readonly scope: ClientScope,
+  ) {}
+
+  // The clock decides, not the timer, which a busy event loop runs late.
+  readonly send: HttpNext = (request) =>
+    this.handler !== undefined && now() < this.expiresAt ? this.handler(request) : this.renewAndSend(request);
+
+  /** Drops the current handler. The next request makes a new one, which counts as no rotation. */
+  release(): void {
+    this.renewal?.cancel();
+    this.loads++;
+    this.hasOpened = false;
+    this.expire();
+    this.source.close();
+  }
+
+  private renewAndSend(request: HttpRequest): Promise<HttpResponse> {
+    const failure = this.renewal === undefined ? this.renew() : undefined;
+    const { renewal } = this;
+    if (renewal === undefined) return this.sendOrFail(request, failure);
+    // A slow function must not use up a short call's time.
+    const spare = request.call.remaining / 4;
+    const timer = this.hasOpened && spare < PATIENCE ? startTimer(() => renewal.giveUp(), spare) : undefined;
+    return request.cancellation
+      .race(renewal.done)
+      .finally(() => clearTimeout(timer))
+      .then((late) => this.sendOrFail(request, late));
+  }
+
+  private sendOrFail(request: HttpRequest, failure: unknown): Promise<HttpResponse> {
+    if (this.handler !== undefined) return this.handler(request);
+    const { option } = this.source;
+    const cause = failure === NO_ANSWER ? undefined : failure;
+    const code = option === 'tls' ? 'SecureConnectionError' : 'Unknown';
+    return Promise.reject(
+      request.call.fail(HttpRequestException, `the "${option}" function ${describeFailure(failure)}`, { code, cause }),
+    );
+  }
+
+  /** Gives the function's failure if it failed at once. If it is still at work, `renewal` is set. */
+  private renew(): unknown {
+    this.expire();
+    const load = ++this.loads;
+    try {
+      const loaded = this.source.load();
+      if (typeof (loaded as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function')
+        this.await(Promise.resolve(loaded), load);
+      else this.adopt(loaded);
+      return undefined;
+    } catch (error) {
+      this.useLastGood(error);
+      return error;
+    }
+  }
+
+  private await(loading: Promise<unknown>, load: number): void {
+    let finish: (failure?: unknown) => void = () => undefined;
+    const done = new Promise<unknown>((resolve) => {
+      finish = (failure): void => {
+        clearTimeout(timer);
+        if (this.renewal === renewal) this.renewal = undefined;
+        resolve(failure);
+      };
+    });
+    const fail = (failure: unknown): void => {
+      if (this.renewal !== renewal) return;
+      finish(failure);
+      this.useLastGood(failure);
+    };
+    const renewal = { done, giveUp: (): void => fail(NO_ANSWER), cancel: (): void => finish(NO_ANSWER) };
+    const timer = startTimer(renewal.giveUp, this.hasOpened ? PATIENCE : FIRST_PATIENCE)?.unref();
+    this.renewal = renewal;
+    // A result that comes after the requests have gone on without it still takes over, or a slow function never would.
+    loading
+      .then((loaded) => {
+        if (load === this.loads) this.adopt(loaded);
+        finish();
+      })
+      .catch(fail);
+  }
+
+  private adopt(loaded: unknown): void {
+    this.source.accept(loaded);
+    this.open();
+  }
+
+  private useLastGood(failure: unknown): void {
+    if (!this.open()) return;
+    this.scope.logger.warn(
+      `The "${this.source.option}" function ${describeFailure(failure)} at a rotation. Its last good result is used again.`,
+    );
+  }
+
+  private open(): boolean {
+    const handler = this.source.open();
+    if (handler === undefined) return false;
+    const lifetime = this.lifetime * (1 - JITTER * Math.random());
+    this.handler = handler;
+    this.expiresAt = now() + lifetime;
+    clearTimeout(this.expiry);
+    // So that an idle client lets go of its connections too.
+    this.expiry = startTimer(() => this.expire(), lifetime)?.unref();
+    if (this.hasOpened) this.scope.emit({ type: 'rotation', client: this.scope.name, rotations: ++this.rotations });
+    return (this.hasOpened = true);
+  }
+
+  private expire(): void {
+    clearTimeout(this.expiry);
+    this.handler = undefined;
+    this.source.expire();
+  }
+}
+
+// What the user's function threw may quote a key, so only its code is shown.
+function describeFailure(failure: unknown): string {
+  if (failure === NO_ANSWER) return 'gave no result in time';
+  if (failure instanceof HttpClientConfigurationError) return `gave a result that cannot be used (${failure.message})`;
+  const code = codeOf(failure);
+  return code === undefined ? 'failed' : `failed with ${printable(code, 60)}`;
+}

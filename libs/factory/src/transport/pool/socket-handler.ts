@@ -1,0 +1,113 @@
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { isReplayable } from '../../message/body/payload.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import type { HttpResponse } from '../../message/http-response.js';
+import { isIdempotent } from '../../message/idempotency.js';
+import type { Connector } from '../connect/connector.js';
+import { destinationOf } from '../connect/destination.js';
+import type { Connection, ConnectionCount } from '../connection.js';
+import { translate } from '../error-translation.js';
+import { Http1Connection } from '../http1/http1-connection.js';
+import { Receiver } from '../receiver.js';
+import { openUpload, type Upload } from '../upload.js';
+import { OriginPool } from './origin-pool.js';
+
+// An HTTP/2 server that is being replaced may turn a request away from more than one session.
+const MAX_RESENDS = 2;
+
+/** The built-in primary handler: a pool for each origin, for one handler lifetime. */
+export class SocketHandler {
+  private readonly pools = new Map<string, OriginPool>();
+  private retired = false;
+
+  constructor(
+    private readonly connector: Connector,
+    private readonly count: ConnectionCount,
+    private readonly decompress: boolean,
+  ) {}
+
+  handle(request: HttpRequest): Promise<HttpResponse> {
+    request.call.attempts++;
+    return this.send(request, 0);
+  }
+
+  /** Lets what is under way finish, streams included, and closes each connection as it comes free. */
+  retire(): void {
+    this.retired = true;
+    for (const pool of this.pools.values()) pool.retire();
+  }
+
+  private send(request: HttpRequest, resends: number): Promise<HttpResponse> {
+    try {
+      const upload = openUpload(request);
+      if (upload instanceof Promise) return upload.then((opened) => this.sendOpened(request, opened, resends));
+      return this.sendOpened(request, upload, resends);
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  private sendOpened(request: HttpRequest, upload: Upload, resends: number): Promise<HttpResponse> {
+    const { call, cancellation } = request;
+    if (cancellation.reason !== undefined) throw cancellation.reason;
+    const pool = this.poolFor(request);
+    // If one idle connection was stale, so may the others be.
+    const connection = resends === 0 ? pool.take() : undefined;
+    if (connection !== undefined) return this.exchange(connection, request, upload, resends);
+    return pool.open(cancellation).then(
+      (opened) => {
+        call.checkDeadline();
+        if (cancellation.reason === undefined) return this.exchange(opened, request, upload, resends);
+        opened.release();
+        throw cancellation.reason;
+      },
+      (error: unknown) => {
+        throw cancellation.reason ?? translate(call, error, undefined);
+      },
+    );
+  }
+
+  private exchange(
+    connection: Connection,
+    request: HttpRequest,
+    upload: Upload,
+    resends: number,
+  ): Promise<HttpResponse> {
+    const receiver = new Receiver(request, this.decompress);
+    const reused = connection.used;
+    connection.send(receiver, upload);
+    // Through the promise, so that a resend runs in the caller's async context and not in the socket's.
+    return receiver.response.catch((error: unknown) => {
+      const http1 = connection instanceof Http1Connection;
+      const untouched = http1 && receiver.lost === 'unsent';
+      const safe =
+        receiver.lost === 'unsent'
+          ? reused || !http1
+          : receiver.lost === 'unanswered' && reused && isIdempotent(request);
+      if (!safe || resends === MAX_RESENDS || !(untouched || isReplayable(request.payload))) throw error;
+      if (!untouched) request.call.attempts++;
+      return this.send(request, resends + 1);
+    });
+  }
+
+  private poolFor(request: HttpRequest): OriginPool {
+    const { host } = request.headers.values;
+    const key = host === undefined ? request.origin : `${request.origin} ${String(host)}`;
+    return this.pools.get(key) ?? this.addPool(key, request);
+  }
+
+  private addPool(key: string, { origin, headers, call }: HttpRequest): OriginPool {
+    const destination = destinationOf(origin, headers.get('host'));
+    if (destination === undefined) {
+      throw call.fail(HttpRequestException, 'a URL that offers two schemes needs "discovery" to choose one', {
+        code: 'InvalidRequest',
+      });
+    }
+    const pool: OriginPool = new OriginPool(this.connector.routeTo(destination), this.connector, this.count, () => {
+      if (this.pools.get(key) === pool) this.pools.delete(key);
+    });
+    if (this.retired) pool.retire();
+    this.pools.set(key, pool);
+    return pool;
+  }
+}
