@@ -2,6 +2,7 @@ import { HttpRequestException } from '../errors/http-request-exception.js';
 import type { HttpRequest } from '../message/http-request.js';
 import { HttpResponse } from '../message/http-response.js';
 import { describe } from '../options/option-path.js';
+import { callOf } from './call.js';
 
 /**
  * Takes what a user's code answered with as the response to `request`. One that already answered another call, as a
@@ -14,8 +15,7 @@ export function adoptResponse(answer: unknown, request: HttpRequest, source: str
   }
   answer.request ??= request;
   if (answer.request.call === request.call || answer.buffer === undefined) return answer;
-  const { status, statusText, headers, buffer } = answer;
-  const copy = new HttpResponse({ status, statusText, headers, body: buffer });
-  copy.request = request;
-  return copy;
+  // A URL that a redirect or a handler led to is kept. Any other is just the first caller's, query and all.
+  const moved = answer.sent !== undefined && answer.url !== callOf(answer.request).url;
+  return answer.copyFor(request, moved ? answer.url : undefined);
 }

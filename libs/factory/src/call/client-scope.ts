@@ -1,5 +1,3 @@
-import type { HttpClientEvent } from '../observability/events.js';
-
 /** The part of Nest's `Logger` that the library writes to. */
 export interface Logger {
   error(message: string): void;
@@ -9,11 +7,11 @@ export interface Logger {
   verbose(message: string): void;
 }
 
-/** What every feature may know of the client that it serves. */
-export interface ClientScope {
+/** What every part of a client may know of it. `Event` is what that part emits. */
+export interface ClientScope<Event = never> {
   readonly name: string;
   /** Has the context `HttpClient:<name>`. Silent if the client has `logging: false`. */
   readonly logger: Logger;
   /** Tells the listeners, logging and telemetry. It never throws. */
-  emit(event: HttpClientEvent): void;
+  readonly emit: (event: Event) => void;
 }

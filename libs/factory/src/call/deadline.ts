@@ -1,79 +1,49 @@
 import type { Duplex } from 'node:stream';
 import type { HttpHandlerFn } from '../message/http-handler.js';
+import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
-import type { CancelListener } from '../support/cancellation.js';
-import type { Call } from './call.js';
+import { type Call, callOf } from './call.js';
+import { Settlement } from './settlement.js';
 
-/** Runs the call's clock and watches its signal. The call ends on time even if a handler inside never settles. */
+/** Runs the call's clock and watches its signals until there is an answer, with its body unless the caller streams it. */
 export const deadline: HttpHandlerFn = (request, next) =>
   new Promise((resolve, reject) => {
-    const { call } = request;
-    const outcome = new Outcome(call, request.streaming, resolve, reject);
-    call.hold();
-    if (call.cancellation.reason !== undefined) {
-      outcome.fail(call.cancellation.reason);
-      return;
-    }
-    call.cancellation.subscribe(outcome);
-    next(request).then(
-      (response) => outcome.receive(response),
-      (error: unknown) => outcome.fail(error),
-    );
+    const call = callOf(request);
+    call.lifetime.hold();
+    new CallSettlement(request, resolve, reject, (answer) => finish(call, request, answer)).run(next);
   });
 
-/** Settles a call once. */
-class Outcome implements CancelListener {
-  private grace: NodeJS.Immediate | undefined = undefined;
+class CallSettlement extends Settlement {
   private reading: HttpResponse | undefined = undefined;
 
-  constructor(
-    private readonly call: Call,
-    private readonly streaming: boolean,
-    private readonly resolve: (response: HttpResponse) => void,
-    private readonly reject: (error: unknown) => void,
-  ) {}
-
-  /** Handlers get one turn of the event loop to see the rejection of `next`, and to answer it their own way. */
-  onCancel(reason: Error): void {
-    this.grace = setImmediate(() => this.fail(reason));
+  protected override receive(response: HttpResponse): void {
+    if (this.settled || response.buffer !== undefined || (this.request.streaming && response.ok)) {
+      super.receive(response);
+      return;
+    }
+    // A handler made this body as a stream, and the caller needs it whole.
+    this.reading = response;
+    response.read().then(
+      () => super.receive(response),
+      (error: unknown) => this.fail(error),
+    );
   }
 
-  receive(response: HttpResponse): void {
-    if (this.call.answered) response.discard();
-    else if (response.buffer !== undefined || (this.streaming && response.ok)) this.succeed(response);
-    else {
-      // A handler made this body as a stream, and the caller needs it whole.
-      this.reading = response;
-      response.bytes().then(
-        () => this.succeed(response),
-        (error: unknown) => this.fail(error),
-      );
+  protected override fail(error: unknown): void {
+    this.reading?.discard();
+    super.fail(error);
+  }
+}
+
+function finish({ lifetime, attempts }: Call, { streaming }: HttpRequest, answer: HttpResponse | undefined): void {
+  if (answer !== undefined && answer.buffer === undefined) lifetime.stopDeadline();
+  if (streaming) {
+    for (const attempt of attempts.since(undefined)) {
+      if (attempt.stream !== undefined && attempt.stream !== answer) discardUnused(attempt.stream, answer);
+      attempt.stream = undefined;
     }
   }
-
-  fail(error: unknown): void {
-    if (this.call.answered) return;
-    this.reading?.discard();
-    this.settle(undefined);
-    this.reject(error);
-  }
-
-  private succeed(response: HttpResponse): void {
-    if (this.call.answered) return;
-    if (response.buffer === undefined) this.call.stopDeadline();
-    this.settle(response);
-    this.resolve(response);
-  }
-
-  private settle(answer: HttpResponse | undefined): void {
-    const { call } = this;
-    call.answered = true;
-    call.cancellation.unsubscribe(this);
-    if (this.grace !== undefined) clearImmediate(this.grace);
-    if (call.streams !== undefined)
-      for (const opened of call.streams) if (opened !== answer) discardUnused(opened, answer);
-    call.release();
-  }
+  lifetime.releaseAnswered();
 }
 
 /** A stream that a handler has begun to read may feed the answer's body, so it lives as long as that does. */

@@ -79,6 +79,17 @@ export class InboundContext {
   }
 }
 
+/**
+ * Starts work that other callers will wait for, so that the disconnect of this one cannot cancel it. The rest of the
+ * context stays: a token function may read it to learn whose token is wanted.
+ */
+export function withoutInboundSignal<T>(work: () => T): T {
+  const inbound = InboundContext.current();
+  if (inbound === undefined) return work();
+  const madeUp = correlationIdIn(inbound.headers) === undefined && { 'x-correlation-id': inbound.correlationId };
+  return InboundContext.run({ headers: { ...inbound.headers.values, ...madeUp } }, work);
+}
+
 function checked(init: InboundContextInit): InboundContextInit {
   const given: unknown = init;
   const valid =

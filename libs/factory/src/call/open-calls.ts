@@ -1,48 +1,49 @@
-import { HttpCanceledException } from '../errors/failure-exceptions.js';
 import { startTimer } from '../support/clock.js';
 import { LinkedList } from '../support/linked-list.js';
-import type { Call, CallRegistry } from './call.js';
+import type { Lifetime, LifetimeRegistry } from './lifetime.js';
 
 /** A client's calls that have work under way, open streams included. */
-export class OpenCalls implements CallRegistry {
-  private readonly calls = new LinkedList<Call>();
-  private watchers: ((call: Call) => void)[] = [];
+export class OpenCalls implements LifetimeRegistry {
+  private readonly calls = new LinkedList<Lifetime>();
+  private drains: { readonly left: Set<Lifetime>; overdue: boolean; end(): void }[] = [];
 
-  constructor(private readonly onIdle: () => void) {}
+  constructor(private readonly onIdle?: () => void) {}
 
   get size(): number {
     return this.calls.size;
   }
 
-  add(call: Call): void {
+  add(call: Lifetime): void {
     this.calls.add(call);
+    if (call.parent === undefined) return;
+    for (const { left, overdue } of this.drains) if (!overdue && left.has(call.parent)) left.add(call);
   }
 
-  remove(call: Call): void {
+  remove(call: Lifetime): void {
     this.calls.remove(call);
-    if (this.watchers.length > 0) for (const watcher of this.watchers) watcher(call);
-    if (this.calls.size === 0) this.onIdle();
+    for (const drain of this.drains) if (drain.left.delete(call) && drain.left.size === 0) drain.end();
+    if (this.calls.size === 0) this.onIdle?.();
   }
 
-  /** Waits for the calls that are open now, and cancels those left after `timeout` ms. Later calls are left alone. */
+  /**
+   * Waits for the calls that are open now and for those that they detach, and cancels what is left after `timeout` ms.
+   * Later calls are left alone.
+   */
   drain(timeout: number): Promise<void> {
     const left = new Set(this.calls.toArray());
     if (left.size === 0) return Promise.resolve();
     return new Promise((resolve) => {
       const timer = startTimer(() => {
-        for (const call of [...left]) {
-          call.cancellation.cancel(
-            call.fail(HttpCanceledException, 'the client shut down', { status: call.receiving }),
-          );
-        }
+        drain.overdue = true;
+        for (const call of [...left]) call.shutDown();
       }, timeout);
-      const watcher = (call: Call): void => {
-        if (!left.delete(call) || left.size > 0) return;
+      const end = (): void => {
         clearTimeout(timer);
-        this.watchers = this.watchers.filter((other) => other !== watcher);
+        this.drains = this.drains.filter((other) => other !== drain);
         resolve();
       };
-      this.watchers.push(watcher);
+      const drain = { left, overdue: false, end };
+      this.drains.push(drain);
     });
   }
 }

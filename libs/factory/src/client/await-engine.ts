@@ -1,54 +1,42 @@
-import { Call, type CallRegistry } from '../call/call.js';
-import { parseDuration } from '../support/duration.js';
-import type { CallOptions } from './call-options.js';
-import { checkCallOptions } from './call-settings.js';
+import { detachedCall } from '../call/call.js';
+import { BARE_SETTINGS } from '../call/call-settings.js';
+import type { Lifetime } from '../call/lifetime.js';
+import { OpenCalls } from '../call/open-calls.js';
+import type { Invocation } from './call-kinds.js';
 import type { ClientEngine, EngineSource } from './client-engine.js';
-import type { Invocation } from './execute.js';
 import { urlText } from './request-builder.js';
-import type { View } from './view.js';
-
-const UNLISTED: CallRegistry = { add: () => undefined, remove: () => undefined };
+import { optionsUnder, signalsOf, type View } from './view.js';
 
 /**
- * Holds a call until its client's options are in, within the caller's own `timeout` and signals. Gives the call's
- * options with the time that is left.
+ * Holds a call until its client's options are in, within the caller's own `timeout` and signals. Gives the call with
+ * the time that is left.
  */
 export async function awaitEngine(
   source: EngineSource,
   view: View | undefined,
-  { method, url, options = {} }: Invocation,
-): Promise<[ClientEngine, options: unknown]> {
-  let call: Call;
+  invocation: Invocation,
+): Promise<[ClientEngine, Invocation]> {
+  const { method, url, options = {} } = invocation;
+  let lifetime: Lifetime;
   try {
-    checkCallOptions(options);
-    call = standIn(source.name, view, options, method, urlText(url));
+    const { timeout = Infinity, signal } = optionsUnder(view, options);
+    const owner = { name: source.name, calls: new OpenCalls(), defaults: BARE_SETTINGS };
+    ({ lifetime } = detachedCall(owner, method, urlText(url), { timeout }, signalsOf(view, signal)));
   } catch {
     // The call itself refuses this, and reports it.
-    return [await source.whenReady(), options];
+    return [await source.whenReady(), invocation];
   }
-  call.hold();
+  const { cancellation } = lifetime;
+  lifetime.hold();
   try {
-    if (call.cancellation.reason !== undefined) throw call.cancellation.reason;
-    const engine = await call.cancellation.race(source.whenReady());
-    const timeout = Math.max(1, Math.ceil(call.remaining));
-    return [engine, timeout === Infinity ? options : { ...options, timeout }];
+    if (cancellation.reason !== undefined) throw cancellation.reason;
+    const engine = await cancellation.race(source.whenReady());
+    const timeout = Math.max(1, Math.ceil(cancellation.remaining));
+    return [
+      engine,
+      timeout === Infinity ? invocation : { ...invocation, options: { ...(options as object), timeout } },
+    ];
   } finally {
-    call.release();
+    lifetime.release();
   }
-}
-
-/** A call that only keeps time and watches signals. */
-function standIn(client: string, view: View | undefined, options: CallOptions, method: string, url: string): Call {
-  const settings = {
-    client,
-    timeout: parseDuration(options.timeout ?? view?.options.timeout) ?? Infinity,
-    readTimeout: Infinity,
-    maxResponseSize: 0,
-    serializer: JSON,
-    validateStatus: () => false,
-    problems: undefined,
-  };
-  const call = new Call(UNLISTED, settings, options, method, url);
-  call.viewSignals = view?.signals;
-  return call;
 }

@@ -1,13 +1,27 @@
+import type { CallSlot } from '../call/call-slot.js';
 import { EMPTY_BODY, type HttpResponse } from '../message/http-response.js';
-import type { RequestShape } from './request-builder.js';
 
 /** What sets the methods of `HttpClient` apart. */
-export interface CallKind extends RequestShape {
+export interface CallKind {
+  /** Any body is JSON, and JSON is asked for. */
+  readonly json: boolean;
+  readonly streaming: boolean;
   /** Whether a status that `validateStatus` refuses throws. */
   readonly checksStatus: boolean;
   readonly nullOnNotFound: boolean;
   /** What the caller gets. Unless the call is streaming, the body is in memory by now. */
   read(response: HttpResponse): unknown;
+}
+
+/** A call as the caller wrote it. Nothing in it has been checked. */
+export interface Invocation {
+  readonly kind: CallKind;
+  readonly method: string;
+  readonly url: unknown;
+  readonly body: unknown;
+  readonly options: unknown;
+  /** A feature's slot to set, for a call that the library makes itself. */
+  readonly flag?: CallSlot<boolean> | undefined;
 }
 
 export const RESPONSE: CallKind = {
@@ -19,7 +33,7 @@ export const RESPONSE: CallKind = {
 };
 export const ANY_RESPONSE: CallKind = { ...RESPONSE, checksStatus: false };
 export const STREAM: CallKind = { ...RESPONSE, streaming: true };
-export const BYTES: CallKind = { ...RESPONSE, read: (response) => response.buffer ?? EMPTY_BODY };
+export const BYTES: CallKind = { ...RESPONSE, read: (response) => response.ownBytes(response.buffer ?? EMPTY_BODY) };
 export const TEXT: CallKind = { ...RESPONSE, read: (response) => response.toText(response.buffer ?? EMPTY_BODY) };
 export const JSON_VALUE: CallKind = {
   ...RESPONSE,

@@ -1,13 +1,13 @@
+import type { ProblemsOptions } from '../errors/problems-options.js';
 import type { CookiesOptions } from '../features/cookies/cookies.js';
 import type { CallResilienceOptions } from '../features/resilience/resilience-options.js';
 import type { TransferProgress } from '../message/body/progress.js';
 import type { HttpHeadersInit } from '../message/http-headers.js';
-import type { HttpContext } from '../message/http-request.js';
+import type { HttpContext } from '../message/request-parts.js';
 import type { StandardSchema } from '../message/standard-schema.js';
 import type { HttpQuery } from '../message/url/query.js';
 import type { PathParams } from '../message/url/url-template.js';
 import type { Duration } from '../support/duration.js';
-import type { ProblemsOptions } from './problems-options.js';
 
 /** Options for one call, or for every call of a view. What is left out comes from the client. */
 export interface CallOptions {

@@ -1,29 +1,23 @@
-import { Call, type CallSettings } from '../call/call.js';
+import type { Call, CallOwner } from '../call/call.js';
+import type { CallSettings } from '../call/call-settings.js';
 import type { Logger } from '../call/client-scope.js';
-import { deadline } from '../call/deadline.js';
+import { type FeatureScope, type FeatureState, statsOf } from '../call/feature.js';
 import { OpenCalls } from '../call/open-calls.js';
-import { authStep } from '../features/auth/auth.js';
-import type { DirectRequest } from '../features/auth/oauth2.js';
-import { cookiesStep } from '../features/cookies/cookies.js';
-import { ServiceDiscovery } from '../features/discovery/service-discovery.js';
-import { propagationGuard, propagationStep } from '../features/propagation/propagation.js';
-import { redirectsStep } from '../features/redirects/redirects.js';
-import { ResiliencePolicies } from '../features/resilience/resilience.js';
-import { encodeBody } from '../message/body/payload.js';
-import { mergeHeaders } from '../message/header-merge.js';
-import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
-import { HttpHeaders } from '../message/http-headers.js';
-import { HttpRequest, withContentType } from '../message/http-request.js';
+import type { HttpNext } from '../message/http-handler.js';
+import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { ClientObservers } from '../observability/client-observers.js';
 import type { HttpClientStats } from '../observability/client-stats.js';
+import type { HttpClientEvent } from '../observability/events.js';
 import { OptionPath } from '../options/option-path.js';
 import { hasProxyVariables } from '../transport/connect/proxy-options.js';
 import { Transport } from '../transport/transport.js';
+import { callDefaults } from './call-rules.js';
 import { type ClientSettings, originsOf } from './client-settings.js';
-import { assemblePipeline, type Steps } from './pipeline.js';
+import { FEATURES } from './features.js';
+import { assemblePipeline } from './pipeline.js';
 import { RequestBuilder } from './request-builder.js';
-import { instanceOf, type Instantiate, unlessForeign, userStep } from './user-handlers.js';
+import { handlerSteps, instanceOf, type Instantiate } from './user-handlers.js';
 
 /** What a client needs from the app that it runs in. One object serves all of an app's clients. */
 export interface ClientHost {
@@ -40,19 +34,17 @@ export interface EngineSource {
 
 const warnedOfProxy = new WeakSet<ClientHost>();
 
-/** Everything that one client owns: its pipeline, the state of its policies, its transport and its open calls. */
-export class ClientEngine {
+/** Everything that one client owns: its pipeline, the state of its features, its transport and its open calls. */
+export class ClientEngine implements CallOwner {
   readonly calls = new OpenCalls(() => this.releaseIdleIfRetired());
-  readonly callSettings: CallSettings;
+  readonly defaults: CallSettings;
   readonly requests: RequestBuilder;
+  readonly send: HttpNext;
+  /** Whether code of the user's sees its responses, and so may keep one for another call. */
+  readonly hasUserHandlers: boolean;
   private readonly observers: ClientObservers;
   private readonly transport: Transport;
-  private readonly policies: ResiliencePolicies;
-  private readonly discovery: ServiceDiscovery | undefined;
-  private readonly steps: Steps;
-  private readonly pipeline: HttpNext;
-  /** The same pipeline with the steps that a call can turn on for itself. */
-  private overridable: HttpNext | undefined = undefined;
+  private readonly parts: readonly (FeatureState | undefined)[];
   private retired = false;
 
   /** Opens no socket and starts no timer. Throws `HttpClientConfigurationError`. */
@@ -62,49 +54,22 @@ export class ClientEngine {
     host: ClientHost,
     instantiate: Instantiate,
   ) {
-    const { timeout, readTimeout, maxResponseSize, serializer, validateStatus, problems } = settings;
     const at = new OptionPath(name);
-    const origins = originsOf(settings);
-    const userSteps = (key: 'handlers' | 'attemptHandlers'): HttpHandlerFn[] =>
-      settings[key].map((handler, index) => userStep(handler, instantiate, at.child(key).child(index)));
-    const handlers = userSteps('handlers');
-    const attemptHandlers = userSteps('attemptHandlers').map(unlessForeign);
+    const handlers = handlerSteps(settings.handlers, instantiate, at.child('handlers'), 'total');
+    const attemptHandlers = handlerSteps(settings.attemptHandlers, instantiate, at.child('attemptHandlers'), 'attempt');
     const primaryHandler = instanceOf(settings.primaryHandler, instantiate, at.child('primaryHandler'));
-    const scope = new ClientObservers(name, settings, host.createLogger(`HttpClient:${name}`), () => this.stats());
+    const observers = new ClientObservers(name, settings, host.createLogger(`HttpClient:${name}`), () => this.stats());
+    const transport = new Transport({ ...settings, primaryHandler }, observers);
+    this.observers = observers;
+    this.transport = transport;
+    this.defaults = callDefaults(settings);
+    this.hasUserHandlers = handlers.length + attemptHandlers.length > 0 || primaryHandler !== undefined;
 
-    this.observers = scope;
-    this.callSettings = { client: name, timeout, readTimeout, maxResponseSize, serializer, validateStatus, problems };
-    this.requests = new RequestBuilder(settings, origins);
-    this.transport = new Transport({ ...settings, primaryHandler }, scope);
-    this.policies = new ResiliencePolicies(settings.resilience, scope);
-    this.discovery =
-      settings.discovery && new ServiceDiscovery(settings.discovery, scope, (origin) => this.policies.isOpen(origin));
-    this.steps = {
-      ...this.policies.steps(false),
-      propagation: settings.propagate && propagationStep(settings.propagate, origins),
-      handlers,
-      propagationGuard: settings.propagate && propagationGuard(settings.propagate, origins),
-      redirects: settings.redirects && redirectsStep(settings.redirects, origins, this.discovery),
-      auth:
-        settings.auth && unlessForeign(authStep(settings.auth, scope, origins, (direct) => this.sendDirect(direct))),
-      cookies: settings.cookies && cookiesStep(settings.cookies),
-      endpointChoice: this.discovery?.step,
-      connectionSlot: this.transport.connectionSlot,
-      attemptHandlers,
-      telemetry: scope.telemetry?.start(),
-    };
-    this.pipeline = assemblePipeline(this.steps, this.transport.send);
+    const scope = this.featureScope();
+    this.requests = new RequestBuilder(settings, scope.origins);
+    this.parts = [transport, ...FEATURES.map((feature) => scope.use<FeatureState | undefined>(feature)), observers];
+    this.send = assemblePipeline(scope, { handlers, attemptHandlers, transport, observers });
     this.warnOfUnusedProxy(host);
-  }
-
-  send(request: HttpRequest): Promise<HttpResponse> {
-    const { resilience, cookies } = request.call.options;
-    if (resilience === undefined && cookies === undefined) return this.pipeline(request);
-    this.overridable ??= assemblePipeline(
-      { ...this.steps, ...this.policies.steps(true), cookies: cookiesStep(this.settings.cookies) },
-      this.transport.send,
-    );
-    return this.overridable(request);
   }
 
   report(
@@ -118,14 +83,7 @@ export class ClientEngine {
   }
 
   stats(): HttpClientStats {
-    const resilience = this.policies.stats();
-    const discovery = this.discovery?.stats();
-    return {
-      name: this.name,
-      ...this.transport.stats(),
-      ...(resilience && { resilience }),
-      ...(discovery && { discovery }),
-    };
+    return { name: this.name, ...statsOf(this.parts) } as HttpClientStats;
   }
 
   /** From now on the client holds nothing while it has no call. It still works, so a reference that is held stays good. */
@@ -143,36 +101,34 @@ export class ClientEngine {
 
   private releaseIdleIfRetired(): void {
     if (!this.retired || this.calls.size > 0) return;
-    this.transport.release();
-    this.policies.releaseIdle();
-    this.discovery?.releaseIdle();
-    this.observers.releaseIdle();
+    for (const part of this.parts) part?.releaseIdle?.();
   }
 
-  /** A request of the client's own, such as for a token: on its transport, past its handlers and policies. */
-  private sendDirect({ method, target, headers, body, timeout }: DirectRequest): Promise<HttpResponse> {
-    const settings = { ...this.callSettings, timeout, maxResponseSize: 1024 * 1024, serializer: JSON };
-    const call = new Call(this.calls, settings, { idempotent: true }, method, target.origin + target.path);
-    const payload = encodeBody(body, { serializer: JSON, contentType: undefined, json: false });
-    const request = new HttpRequest({
-      call,
-      cancellation: call.cancellation,
-      method,
-      origin: target.origin,
-      path: target.path,
-      logicalUrl: undefined,
-      headers: withContentType(
-        mergeHeaders(HttpHeaders.of({ 'user-agent': 'nestjs-http-client-factory' }), headers),
-        payload,
-      ),
-      payload,
-      template: undefined,
-      attempt: 1,
-      streaming: false,
-      context: {},
-      foreign: false,
-    });
-    return deadline(request, this.transport.send);
+  private featureScope(): FeatureScope<HttpClientEvent> {
+    const {
+      name,
+      calls,
+      defaults,
+      settings,
+      observers: { logger, emit },
+    } = this;
+    const made = new Map<string, unknown>();
+    const scope: FeatureScope<HttpClientEvent> = {
+      name,
+      calls,
+      defaults,
+      logger,
+      emit,
+      origins: originsOf(settings),
+      headers: settings.headers,
+      transport: this.transport.send,
+      use({ option, create }) {
+        if (!made.has(option))
+          made.set(option, create(settings[option as keyof ClientSettings] as never, scope as never));
+        return made.get(option) as ReturnType<typeof create>;
+      },
+    };
+    return scope;
   }
 
   private warnOfUnusedProxy(host: ClientHost): void {

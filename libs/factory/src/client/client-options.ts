@@ -1,13 +1,14 @@
+import type { ProblemsOptions } from '../errors/problems-options.js';
 import type { AuthOptions } from '../features/auth/auth-options.js';
 import type { CookiesOptions } from '../features/cookies/cookies.js';
 import type { DiscoveryOptions } from '../features/discovery/discovery-options.js';
-import type { PropagateOptions } from '../features/propagation/propagation.js';
+import type { PropagateOptions } from '../features/propagation/propagate-options.js';
 import type { RedirectsOptions } from '../features/redirects/redirects.js';
 import type { ResilienceOptions } from '../features/resilience/resilience-options.js';
 import type { HttpSerializer } from '../message/body/payload.js';
 import type { HttpHeadersInit } from '../message/http-headers.js';
 import type { HttpQuery } from '../message/url/query.js';
-import type { HttpClientEvent } from '../observability/events.js';
+import type { HttpClientEventListener } from '../observability/events.js';
 import type { LoggingOptions } from '../observability/logging/logging-options.js';
 import type { HttpTelemetry } from '../observability/telemetry.js';
 import type { Duration } from '../support/duration.js';
@@ -15,10 +16,6 @@ import type { BlockPrivateAddressesOptions } from '../transport/connect/address-
 import type { TlsOptions } from '../transport/connect/tls-context.js';
 import type { ConnectionsOptions } from '../transport/connections-options.js';
 import type { HttpHandlerOption, PrimaryHandlerOption } from './handler-options.js';
-import type { ProblemsOptions } from './problems-options.js';
-
-/** Is told of retries, breaker changes, rotations, rejections and ended calls. What it throws is logged, and fails no call. */
-export type HttpClientEventListener = (event: HttpClientEvent) => unknown;
 
 /** The options of a client. */
 export interface HttpClientOptions {

@@ -1,9 +1,5 @@
-import { authRule } from '../features/auth/auth-options.js';
-import { cookiesRule } from '../features/cookies/cookies.js';
-import { discoveryRule } from '../features/discovery/discovery-options.js';
-import { propagateRule } from '../features/propagation/propagation.js';
-import { redirectsRule } from '../features/redirects/redirects.js';
-import { resilienceRule } from '../features/resilience/resilience-options.js';
+import { BARE_SETTINGS } from '../call/call-settings.js';
+import type { ProblemsOptions } from '../errors/problems-options.js';
 import type { HttpSerializer } from '../message/body/payload.js';
 import { mergeHeaders } from '../message/header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';
@@ -11,22 +7,21 @@ import { DEFAULT_MAX_RESPONSE_SIZE } from '../message/http-response.js';
 import { originsRule, urlRule, validated } from '../message/url/address-rules.js';
 import { OriginPolicy } from '../message/url/origin-policy.js';
 import { type HttpQuery, mergeQuery } from '../message/url/query.js';
+import type { HttpClientEventListener } from '../observability/events.js';
 import { loggingRule } from '../observability/logging/logging-options.js';
 import { telemetryRule } from '../observability/telemetry.js';
 import { OptionPath } from '../options/option-path.js';
 import { mergeWith, optional, type Read, refine, type Rule, withDefault } from '../options/option-rule.js';
-import { appendedListOf, group, recordOf } from '../options/shape-rules.js';
-import { callback, count, duration, flag, withMethods } from '../options/value-rules.js';
+import { appendedListOf, group, listOf, recordOf } from '../options/shape-rules.js';
+import { anything, callback, count, duration, flag, withMethods } from '../options/value-rules.js';
 import { entriesOf, isRecord } from '../support/records.js';
 import { addressGuardRule } from '../transport/connect/address-guard.js';
 import { proxyRule } from '../transport/connect/proxy-options.js';
 import { tlsRule } from '../transport/connect/tls-context.js';
 import { connectionsRule } from '../transport/connections-options.js';
-import type { HttpClientEventListener, HttpClientOptions } from './client-options.js';
+import type { HttpClientOptions } from './client-options.js';
+import { FEATURE_RULES } from './features.js';
 import { handlerRule, type HttpHandlerOption, type PrimaryHandlerOption } from './handler-options.js';
-import { problemsRule } from './problems-options.js';
-
-const anything: Rule<unknown> = { read: (value) => value };
 
 /** Lets a rule for an object also take an array of name and value pairs. */
 function orPairs<T>(rule: Rule<T>): Rule<T> {
@@ -49,6 +44,11 @@ const queryRule = refine(recordOf(anything), (query, at) => {
   return query as HttpQuery;
 });
 
+export const PROBLEMS_FIELDS = {
+  forward: optional(listOf(count(400, 599))),
+  map: optional(callback<NonNullable<ProblemsOptions['map']>>()),
+};
+
 /** Every option of a client: how it is validated, layered and read from settings. */
 export const clientRule = group(
   {
@@ -66,23 +66,15 @@ export const clientRule = group(
     attemptHandlers: appendedListOf(handlerRule<HttpHandlerOption>()),
     allowedOrigins: optional(originsRule),
     blockPrivateAddresses: addressGuardRule,
-    redirects: redirectsRule,
-    validateStatus: withDefault(
-      callback<(status: number) => boolean>(),
-      (status: number) => status >= 200 && status <= 299,
-    ),
+    validateStatus: withDefault(callback<(status: number) => boolean>(), BARE_SETTINGS.validateStatus),
     maxResponseSize: withDefault(count(0), DEFAULT_MAX_RESPONSE_SIZE),
     decompress: withDefault(flag, true),
     serializer: withDefault(withMethods<HttpSerializer>('parse', 'stringify'), JSON),
-    resilience: resilienceRule,
-    auth: authRule,
-    propagate: propagateRule,
-    cookies: cookiesRule,
-    discovery: discoveryRule,
+    ...FEATURE_RULES,
     logging: loggingRule,
     telemetry: telemetryRule,
     onEvent: appendedListOf(callback<HttpClientEventListener>()),
-    problems: optional(problemsRule),
+    problems: optional(group(PROBLEMS_FIELDS)),
   } satisfies Record<keyof HttpClientOptions, Rule<unknown>>,
   { baseaddress: 'baseUrl', defaultheaders: 'headers' },
 );

@@ -1,15 +1,26 @@
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import type { HttpResponse } from '../message/http-response.js';
-import { ANY_RESPONSE, BYTES, type CallKind, JSON_OR_NULL, JSON_VALUE, RESPONSE, STREAM, TEXT } from './call-kinds.js';
+import {
+  ANY_RESPONSE,
+  BYTES,
+  type CallKind,
+  type Invocation,
+  JSON_OR_NULL,
+  JSON_VALUE,
+  RESPONSE,
+  STREAM,
+  TEXT,
+} from './call-kinds.js';
 import type { CallOptions, JsonCallOptions, SendOptions, StreamOptions } from './call-options.js';
 import type { EngineSource } from './client-engine.js';
 import { download } from './download/download.js';
 import type { DownloadOptions, DownloadResult } from './download/download-options.js';
-import { execute, type Invocation } from './execute.js';
+import { holdShutdown } from './download/hold-shutdown.js';
+import { execute } from './execute.js';
 import { createFetch, type HttpFetch } from './fetch/fetch.js';
-import { asOpenCall } from './open-work.js';
 import { paginate } from './pages/paginate.js';
 import type { PaginateOptions } from './pages/paginate-options.js';
+import type { Send } from './send.js';
 import { extendView, type View } from './view.js';
 
 /**
@@ -127,9 +138,9 @@ export class HttpClient {
   /** Saves the body as a file. A failure leaves nothing under that name, and harms no file that is there. */
   download(url: string | URL, path: string, options?: DownloadOptions): Promise<DownloadResult> {
     const save = (client: HttpClient): Promise<DownloadResult> =>
-      download((address, request) => client.stream(address, request), url, path, options, this.name);
+      download(client.#sender(STREAM), url, path, options, this.name);
     const { engine } = this.#source;
-    return engine === undefined ? save(this) : asOpenCall(engine, (signal) => save(this.with({ signal })));
+    return engine === undefined ? save(this) : holdShutdown(engine, (signal) => save(this.with({ signal })));
   }
 
   /** The items of every page. A page is fetched when the loop reaches it. */
@@ -137,9 +148,7 @@ export class HttpClient {
     url: string | URL,
     options?: PaginateOptions<T, Page>,
   ): AsyncIterableIterator<T> {
-    const send = (address: string | URL, { method = 'GET', body, ...rest }: StreamOptions): Promise<HttpResponse> =>
-      this.#call({ ...RESPONSE, json: true }, method, address, body, rest);
-    return paginate(send, url, options, this.name);
+    return paginate(this.#sender({ ...RESPONSE, json: true }), url, options, this.name);
   }
 
   /** A view of this client with other call defaults, on the same pools and policies. */
@@ -147,9 +156,13 @@ export class HttpClient {
     return new HttpClient(this.#source, extendView(this.#view, options));
   }
 
-  /** @internal A call of any kind and method, for the endpoints of `HttpApi`. */
+  /** @internal A call of any kind and method, for the endpoints of `HttpApi` and for health probes. */
   invoke<T>(invocation: Invocation): Promise<T> {
     return execute(this.#source, this.#view, invocation);
+  }
+
+  #sender(kind: CallKind): Send {
+    return (url, { method = 'GET', body, ...options }, flag) => this.invoke({ kind, method, url, body, options, flag });
   }
 
   #call<T>(kind: CallKind, method: string, url: unknown, body: unknown, options: unknown): Promise<T> {

@@ -1,4 +1,4 @@
-import { HttpRequestException } from '../errors/http-request-exception.js';
+import { failureMessage, HttpRequestException } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import type { Read, Rule } from '../options/option-rule.js';
 import { readOwnOptions } from '../options/own-options.js';
@@ -29,7 +29,7 @@ export function splitOptions<F extends Record<string, Rule<unknown>>>(
     const method = isRecord(given) && typeof given.method === 'string' ? given.method.toUpperCase() : 'GET';
     const { client } = about;
     const url = maskUrl(String(about.url));
-    const message = `HTTP client "${client}": ${method} ${url}: ${error.message}`;
+    const message = failureMessage({ client, method, url }, error.message);
     throw new HttpRequestException({ code: 'InvalidRequest', message, client, method, url });
   }
 }

@@ -1,48 +1,52 @@
 import { deadline } from '../call/deadline.js';
-import type { ResilienceSteps } from '../features/resilience/resilience.js';
+import type { FeatureScope } from '../call/feature.js';
+import { authFeature } from '../features/auth/auth.js';
+import { cookiesFeature } from '../features/cookies/cookies.js';
+import { discoveryFeature } from '../features/discovery/service-discovery.js';
+import { propagationFeature } from '../features/propagation/propagation.js';
+import { redirectsFeature } from '../features/redirects/redirects.js';
+import { resilienceFeature } from '../features/resilience/resilience.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
+import type { ClientObservers } from '../observability/client-observers.js';
+import type { Transport } from '../transport/transport.js';
 
-type Step = HttpHandlerFn | undefined;
-
-/** A client's features as handlers. One that is off is `undefined`, and adds no step. */
-export interface Steps extends ResilienceSteps {
-  readonly propagation: Step;
+/** What a pipeline is made of, besides the features. */
+export interface PipelineParts {
   readonly handlers: readonly HttpHandlerFn[];
-  /** Takes a propagated credential back from a request that a handler has sent to another origin. */
-  readonly propagationGuard: Step;
-  readonly redirects: Step;
-  readonly auth: Step;
-  readonly cookies: Step;
-  readonly endpointChoice: Step;
-  readonly connectionSlot: HttpHandlerFn;
   readonly attemptHandlers: readonly HttpHandlerFn[];
-  readonly telemetry: Step;
+  readonly transport: Transport;
+  readonly observers: ClientObservers;
 }
 
-/** The order of the pipeline, outermost first. */
-export function assemblePipeline(steps: Steps, primaryHandler: HttpNext): HttpNext {
+/** The order of the pipeline, outermost first. A feature that is off, and that no call can turn on, adds no step. */
+export function assemblePipeline(scope: FeatureScope, parts: PipelineParts): HttpNext {
+  const { transport, observers } = parts;
+  const policies = scope.use(resilienceFeature);
+  const propagation = scope.use(propagationFeature);
+  const noteRequest = observers.log?.exchange?.noteRequest;
   const onceACall = [
-    steps.fallback,
+    policies.fallback?.step,
     deadline,
-    steps.propagation,
-    ...steps.handlers,
-    steps.propagationGuard,
-    steps.redirects,
+    propagation?.step,
+    ...parts.handlers.flatMap((handler) => [noteRequest, handler]),
+    propagation?.guard,
+    scope.use(redirectsFeature)?.step,
   ];
-  const onceAHop = [steps.concurrency, steps.retry];
+  const onceAHop = [policies.concurrency?.step, policies.retry.step];
   const onceAnAttempt = [
-    steps.auth,
-    steps.rateLimit,
-    steps.cookies,
-    steps.endpointChoice,
-    steps.circuitBreaker,
-    steps.connectionSlot,
-    steps.attemptTimeout,
-    ...steps.attemptHandlers,
-    steps.telemetry,
+    scope.use(authFeature)?.step,
+    policies.rateLimit?.step,
+    scope.use(cookiesFeature)?.step,
+    scope.use(discoveryFeature)?.step,
+    policies.breaker?.step,
+    transport.connectionSlot,
+    policies.attemptTimeout.step,
+    ...parts.attemptHandlers.flatMap((handler) => [noteRequest, handler]),
+    observers.telemetry?.start(),
+    noteRequest,
   ];
   return [...onceACall, ...onceAHop, ...onceAnAttempt].reduceRight<HttpNext>(
     (next, step) => (step === undefined ? next : (request) => step(request, next)),
-    primaryHandler,
+    transport.send,
   );
 }

@@ -1,27 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import type { Call } from '../call/call.js';
+import { type Call, firstRequest } from '../call/call.js';
 import { HttpRejectedException } from '../errors/failure-exceptions.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import { encodeBody, type Payload } from '../message/body/payload.js';
-import { mergeHeaders } from '../message/header-merge.js';
+import { encodeBody } from '../message/body/payload.js';
+import { mergeHeaders, USER_AGENT } from '../message/header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';
-import { type HttpContext, HttpRequest, withContentType } from '../message/http-request.js';
+import type { HttpRequest } from '../message/http-request.js';
+import { withContentType } from '../message/request-parts.js';
 import type { OriginPolicy } from '../message/url/origin-policy.js';
+import type { HttpQuery } from '../message/url/query.js';
 import type { Target } from '../message/url/url.js';
 import { UrlBuilder } from '../message/url/url-builder.js';
 import { expandTemplate, type PathParams } from '../message/url/url-template.js';
 import { entriesOf } from '../support/records.js';
 import { ACCEPTED_CODINGS } from '../transport/coding/content-coding.js';
+import type { Invocation } from './call-kinds.js';
 import type { ClientSettings } from './client-settings.js';
-
-const NO_CONTEXT: HttpContext = Object.freeze({});
-
-/** How a method of `HttpClient` shapes its request. */
-export interface RequestShape {
-  /** Any body is JSON, and JSON is asked for. */
-  readonly json: boolean;
-  readonly streaming: boolean;
-}
 
 /** Makes a call's first request from what the caller gave and the client's defaults. */
 export class RequestBuilder {
@@ -35,7 +29,7 @@ export class RequestBuilder {
   ) {
     const decodes = settings.decompress && settings.primaryHandler === undefined;
     const builtIn = {
-      'user-agent': 'nestjs-http-client-factory',
+      'user-agent': USER_AGENT,
       ...(decodes && { 'accept-encoding': ACCEPTED_CODINGS }),
     };
     this.urls = new UrlBuilder(settings.baseUrl, settings.query);
@@ -43,54 +37,45 @@ export class RequestBuilder {
     this.jsonHeaders = mergeHeaders(HttpHeaders.of({ ...builtIn, accept: 'application/json' }), settings.headers);
   }
 
-  /** Throws `InvalidInput`, or the call's `DestinationNotAllowed`. It sets `call.url` to the absolute URL. */
-  build(call: Call, shape: RequestShape, params: PathParams | undefined, body: unknown): HttpRequest {
-    const written = call.url;
-    const target = this.urls.build(
-      params === undefined ? written : expandTemplate(written, params),
-      call.options.query,
-    );
-    call.url = target.origin + target.path;
+  /** Where a call goes. Throws `InvalidInput`. */
+  targetOf(url: string, params: PathParams | undefined, query: HttpQuery | undefined): Target {
+    return this.urls.build(params === undefined ? url : expandTemplate(url, params), query);
+  }
+
+  /** Throws `InvalidInput`, or the call's `DestinationNotAllowed`. `template` is the URL as written, if it has `params`. */
+  build(call: Call, target: Target, { kind, body }: Invocation, template: string | undefined): HttpRequest {
     if (!this.origins.allows(target.origin)) {
       const reason = 'the client may not call this origin; add it to "allowedOrigins"';
       throw call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed' });
     }
-    const headers = this.headersFor(call, shape, target);
-    const payload = body === undefined ? undefined : payloadOf(call, shape, headers, body);
-    return new HttpRequest({
-      call,
-      cancellation: call.cancellation,
-      method: call.method,
-      origin: target.origin,
-      path: target.path,
-      logicalUrl: undefined,
-      headers: payload === undefined || removesType(call.options.headers) ? headers : withContentType(headers, payload),
-      payload,
-      template: params === undefined ? undefined : routeOf(written),
-      attempt: 1,
-      streaming: shape.streaming,
-      context: call.options.context ?? NO_CONTEXT,
-      foreign: false,
-    });
-  }
-
-  private headersFor(call: Call, shape: RequestShape, { authorization }: Target): HttpHeaders {
-    const { headers: given, idempotencyKey = false } = call.options;
-    const defaults = shape.json ? this.jsonHeaders : this.headers;
-    let headers = authorization === undefined ? defaults : mergeHeaders(defaults, { authorization });
-    if (given !== undefined) {
-      headers = mergeHeaders(headers, given);
-      // A key among the client's own headers is the same for every call, so it makes none of them safe to repeat.
-      call.keyed = headers.values['idempotency-key'] !== defaults.values['idempotency-key'];
-      // A range counts the bytes as they are sent, and a piece of a compressed body cannot be decoded.
-      if (headers.values.range !== undefined && headers.values['accept-encoding'] === ACCEPTED_CODINGS) {
-        headers = mergeHeaders(headers, { 'accept-encoding': 'identity' });
-      }
+    const { headers: given, idempotencyKey, serializer } = call.settings;
+    const { json, streaming } = kind;
+    const defaults = json ? this.jsonHeaders : this.headers;
+    let headers = withCallHeaders(defaults, target, given);
+    // A key among the client's own headers is the same for every call, so it makes none of them safe to repeat.
+    let keyed = headers !== defaults && headers.values['idempotency-key'] !== defaults.values['idempotency-key'];
+    if (idempotencyKey !== false && !(idempotencyKey === true && keyed)) {
+      headers = mergeHeaders(headers, { 'idempotency-key': idempotencyKey === true ? randomUUID() : idempotencyKey });
+      keyed = true;
     }
-    if (idempotencyKey === false || (idempotencyKey === true && call.keyed)) return headers;
-    call.keyed = true;
-    return mergeHeaders(headers, { 'idempotency-key': idempotencyKey === true ? randomUUID() : idempotencyKey });
+    const payload =
+      body === undefined ? undefined : encodeBody(body, { serializer, contentType: headers.get('content-type'), json });
+    if (payload !== undefined && !removesType(given)) headers = withContentType(headers, payload);
+    return firstRequest(call, target, headers, payload, { streaming, keyed, template: template && routeOf(template) });
   }
+}
+
+function withCallHeaders(
+  defaults: HttpHeaders,
+  { authorization }: Target,
+  given: HttpHeadersInit | undefined,
+): HttpHeaders {
+  const base = authorization === undefined ? defaults : mergeHeaders(defaults, { authorization });
+  if (given === undefined) return base;
+  const headers = mergeHeaders(base, given);
+  // A range counts the bytes as they are sent, and a piece of a compressed body cannot be decoded.
+  const ranged = headers.values.range !== undefined && headers.values['accept-encoding'] === ACCEPTED_CODINGS;
+  return ranged ? mergeHeaders(headers, { 'accept-encoding': 'identity' }) : headers;
 }
 
 export function urlText(url: unknown): string {
@@ -98,10 +83,6 @@ export function urlText(url: unknown): string {
   const href = (url as Partial<URL> | null | undefined)?.href;
   if (typeof href !== 'string') throw new InvalidInput('the URL must be a string or a URL');
   return href;
-}
-
-function payloadOf(call: Call, { json }: RequestShape, headers: HttpHeaders, body: unknown): Payload | undefined {
-  return encodeBody(body, { serializer: call.settings.serializer, contentType: headers.get('content-type'), json });
 }
 
 /** `'content-type': null` sends a body with no type, and not with that of its encoding. */

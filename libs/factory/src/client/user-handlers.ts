@@ -1,7 +1,5 @@
-import { adoptResponse } from '../call/adopt-response.js';
-import { HttpRequestException } from '../errors/http-request-exception.js';
-import type { HttpHandler, HttpHandlerFn, HttpNext } from '../message/http-handler.js';
-import { HttpRequest } from '../message/http-request.js';
+import { userStep } from '../call/user-step.js';
+import type { HttpHandler, HttpHandlerFn } from '../message/http-handler.js';
 import type { OptionPath } from '../options/option-path.js';
 import { type HandlerClass, hasHandle, type HttpHandlerOption, isHandlerClass } from './handler-options.js';
 
@@ -15,22 +13,19 @@ export function instanceOf<T>(option: T, instantiate: Instantiate, at: OptionPat
   return instance as Exclude<T, HandlerClass<object>>;
 }
 
-/** A user's handler as a step that the pipeline can rely on: it never throws synchronously, and gives a response. */
-export function userStep(option: HttpHandlerOption, instantiate: Instantiate, at: OptionPath): HttpHandlerFn {
-  const handler: HttpHandlerFn | HttpHandler = instanceOf(option, instantiate, at);
-  const source = `"${at.path}"`;
-  return async (request, next) => {
-    const checkedNext: HttpNext = (changed) => {
-      if (changed instanceof HttpRequest) return next(changed);
-      const reason = `${source} called next() without a request; pass the request, or a copy from request.with()`;
-      return Promise.reject(request.call.fail(HttpRequestException, reason, { code: 'InvalidRequest' }));
-    };
-    const answer = typeof handler === 'function' ? handler(request, checkedNext) : handler.handle(request, checkedNext);
-    return adoptResponse(await answer, request, source);
-  };
-}
-
-/** Skips a step once a redirect has left the origins that the client knows. */
-export function unlessForeign(step: HttpHandlerFn): HttpHandlerFn {
-  return (request, next) => (request.foreign ? next(request) : step(request, next));
+/** The steps for the `handlers` or the `attemptHandlers` of a client. */
+export function handlerSteps(
+  options: readonly HttpHandlerOption[],
+  instantiate: Instantiate,
+  at: OptionPath,
+  phase: 'total' | 'attempt',
+): HttpHandlerFn[] {
+  return options.map((option, index) => {
+    const handler: HttpHandlerFn | HttpHandler = instanceOf(option, instantiate, at.child(index));
+    const step = userStep(`"${at.child(index).path}"`, phase, (request, next) =>
+      typeof handler === 'function' ? handler(request, next) : handler.handle(request, next),
+    );
+    // A redirect to an origin that the client does not know skips them, since they may add credentials.
+    return phase === 'total' ? step : (request, next) => (request.foreign ? next(request) : step(request, next));
+  });
 }

@@ -1,11 +1,12 @@
 import type { PathParams } from '../message/url/url-template.js';
-import { entriesOf, isRecord } from '../support/records.js';
+import { mergeWith } from '../options/option-rule.js';
 import type { CallOptions } from './call-options.js';
-import { checkCallOptions } from './call-settings.js';
+import { callRule, checkCallOptions, type CheckedOptions } from './call-rules.js';
 
 /** The call defaults that `with()` has gathered. */
 export interface View {
-  readonly options: CallOptions;
+  /** As they were written, merged. */
+  readonly options: unknown;
   /** Unlike a call's own, these may go unused. */
   readonly params: PathParams | undefined;
   /** Every view's signal counts, and the call's too. */
@@ -23,7 +24,7 @@ export function extendView(view: View | undefined, options: CallOptions): View {
     const { params, signal, ...rest } = options;
     return {
       ...under,
-      options: layerOptions(under.options, rest),
+      options: mergeWith(callRule, under.options, rest),
       params: params === undefined ? under.params : { ...under.params, ...params },
       signals: signal === undefined ? under.signals : [...under.signals, signal],
     };
@@ -32,17 +33,17 @@ export function extendView(view: View | undefined, options: CallOptions): View {
   }
 }
 
-/** Lays checked options over others: headers and the query by key, nested objects deeply, the rest whole. */
-export function layerOptions(under: CallOptions, over: CallOptions): CallOptions {
-  const layered: Record<string, unknown> = { ...under };
-  for (const [key, value] of Object.entries(over) as [string, unknown][]) {
-    if (value === undefined) continue;
-    if (key === 'headers' || key === 'query')
-      layered[key] = layerEntries(layered[key], value as object, key === 'headers');
-    else if (key === 'context') layered[key] = { ...under.context, ...over.context };
-    else layered[key] = key === 'resilience' || key === 'problems' ? layerDeeply(layered[key], value) : value;
-  }
-  return layered;
+/** A call's options over those of its view, checked. Throws `InvalidInput`. */
+export function optionsUnder(view: View | undefined, options: unknown): CheckedOptions {
+  // The call's own come first, so that merging meets only values of the right kind.
+  const own = checkCallOptions(options);
+  if (view === undefined) return own;
+  if (view.mistake !== undefined) throw view.mistake as Error;
+  return checkCallOptions(mergeWith(callRule, view.options, options));
+}
+
+export function signalsOf(view: View | undefined, signal: AbortSignal | undefined): readonly AbortSignal[] | undefined {
+  return signal === undefined ? view?.signals : [signal, ...(view?.signals ?? [])];
 }
 
 /** The view's parameters that a template uses, under the call's own. */
@@ -56,20 +57,4 @@ export function paramsFor(
     ([name]) => template.includes(`{${name}}`) || template.includes(`{+${name}}`),
   );
   return used.length === 0 ? own : { ...Object.fromEntries(used), ...own };
-}
-
-function layerEntries(under: unknown, over: object, ignoreCase: boolean): Record<string, unknown> {
-  const given = entriesOf(over).filter(([, value]) => value !== undefined);
-  return {
-    ...(under as object),
-    ...Object.fromEntries(given.map(([key, value]) => [ignoreCase ? key.toLowerCase() : key, value])),
-  };
-}
-
-function layerDeeply(under: unknown, over: unknown): unknown {
-  if (!isRecord(under) || !isRecord(over)) return over ?? under;
-  return {
-    ...under,
-    ...Object.fromEntries(Object.entries(over).map(([key, value]) => [key, layerDeeply(under[key], value)])),
-  };
 }

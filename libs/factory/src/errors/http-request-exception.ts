@@ -54,6 +54,14 @@ export class HttpRequestException extends Error {
 }
 brand(HttpRequestException, 'HttpRequestException');
 
+/** The message of a call's exception. `url` is already masked, and `reason` holds no secret. */
+export function failureMessage(
+  { client, method, url }: Record<'client' | 'method' | 'url', string>,
+  reason: string,
+): string {
+  return `HTTP client "${client}": ${method} ${url}: ${reason}`;
+}
+
 function summarize(cause: unknown): unknown {
   if (typeof cause !== 'object' || cause === null) return typeof cause === 'string' ? cause : undefined;
   const { name, code, message } = cause as Record<string, unknown>;

@@ -1,5 +1,5 @@
 /**
- * Says what is wrong with a URL, header or body, without quoting a value. Whoever knows the context turns it into
+ * Says what is wrong with a URL, header, option or body, without quoting a value. Whoever knows the context turns it into
  * an `InvalidRequest` or a start-up error.
  */
 export class InvalidInput extends Error {}

@@ -1,8 +1,9 @@
 import { InvalidInput } from '../errors/invalid-input.js';
-import { entriesOf } from '../support/records.js';
+import { entriesOf, layerEntries } from '../support/records.js';
 import { printable } from '../support/redaction.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 
+export const USER_AGENT = 'nestjs-http-client-factory';
 export const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
 const NOT_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
 const OWNED_BY_TRANSPORT = new Set(['transfer-encoding', 'keep-alive', 'upgrade', 'expect', '__proto__']);
@@ -22,6 +23,11 @@ export function mergeHeaders(headers: HttpHeaders, changes: HttpHeadersInit): Ht
         : checkValue(name, value);
   }
   return HttpHeaders.of(values);
+}
+
+/** Lays headers over each other by name, unchecked and with each `null` kept, for a call to merge over the client's. */
+export function layerHeaders(...layers: unknown[]): HttpHeadersInit {
+  return layerEntries(layers, (name) => name.toLowerCase()) as HttpHeadersInit;
 }
 
 /** The headers that `keep` accepts by their lower-case name. */

@@ -1,16 +1,26 @@
-import type { Call } from '../call/call.js';
-import { InvalidInput } from '../errors/invalid-input.js';
+import type { HttpRequestException } from '../errors/http-request-exception.js';
+import { readOwnOptions } from '../options/own-options.js';
+import { overrides } from '../options/shape-rules.js';
+import { duration, signalRule } from '../options/value-rules.js';
 import type { Cancellation } from '../support/cancellation.js';
+import type { Duration } from '../support/duration.js';
 import { maskUrl } from '../support/redaction.js';
-import { encodeBody, isReplayable, type Payload } from './body/payload.js';
+import { isReplayable, type Payload } from './body/payload.js';
 import { readPayload } from './body/payload-bytes.js';
-import { mergeHeaders, TOKEN } from './header-merge.js';
+import { declareFailure, type HttpRequestFailure } from './declared-failure.js';
+import { mergeHeaders } from './header-merge.js';
 import type { HttpHeaders, HttpHeadersInit } from './http-headers.js';
-import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './url/query.js';
-import { resolveReference } from './url/url.js';
+import type { RequestCall } from './request-call.js';
+import { changeBody, changeUrl, type HttpContext, normalizeMethod, type RequestParts } from './request-parts.js';
+import type { HttpQuery } from './url/query.js';
 
-/** Values that a caller hands to handlers. They are never sent. */
-export type HttpContext = Readonly<Record<string | symbol, unknown>>;
+// RFC 9110 §9.2.2, and QUERY, which is safe by its own definition.
+const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE', 'QUERY']);
+
+// Zero is allowed, since a handler works its timeout out from `remaining`.
+const timeoutRule = duration({ zero: true });
+const limitsRule = overrides({ signal: signalRule, timeout: timeoutRule });
+const detachRule = overrides({ timeout: timeoutRule });
 
 /** What `request.with()` can change. */
 export interface HttpRequestChanges {
@@ -27,26 +37,8 @@ export interface HttpRequestChanges {
   context?: HttpContext;
   /** Cancels the copy too when it fires. */
   signal?: AbortSignal;
-}
-
-/** @internal */
-export interface RequestParts {
-  readonly call: Call;
-  readonly cancellation: Cancellation;
-  readonly method: string;
-  readonly origin: string;
-  /** The path and the query. */
-  readonly path: string;
-  /** The URL before discovery or a key in the query changed it; `undefined` if neither did. */
-  readonly logicalUrl: string | undefined;
-  readonly headers: HttpHeaders;
-  readonly payload: Payload | undefined;
-  readonly template: string | undefined;
-  readonly attempt: number;
-  readonly streaming: boolean;
-  readonly context: HttpContext;
-  /** A redirect led to an origin that the client does not know: it gets no credentials and no added header. */
-  readonly foreign: boolean;
+  /** Shortens the time for the rest of the pipeline, counted from now; for a stream, until the headers. It never lengthens it. */
+  timeout?: Duration | undefined;
 }
 
 /** A request on its way through the pipeline. It is immutable: `with()` makes a changed copy. */
@@ -62,12 +54,14 @@ export class HttpRequest {
   readonly streaming: boolean;
   /** The call's `context` option. */
   readonly context: HttpContext;
-  /** @internal */ readonly call: Call;
+  /** @internal */ readonly call: RequestCall;
   /** @internal */ readonly cancellation: Cancellation;
   /** @internal */ readonly origin: string;
   /** @internal */ readonly path: string;
   /** @internal */ readonly logicalUrl: string | undefined;
   /** @internal */ readonly payload: Payload | undefined;
+  /** @internal */ readonly keyed: boolean | undefined;
+  /** @internal */ readonly redirected: boolean | undefined;
   /** @internal */ readonly foreign: boolean;
 
   /** @internal */
@@ -84,6 +78,8 @@ export class HttpRequest {
     this.path = parts.path;
     this.logicalUrl = parts.logicalUrl;
     this.payload = parts.payload;
+    this.keyed = parts.keyed;
+    this.redirected = parts.redirected;
     this.foreign = parts.foreign;
   }
 
@@ -99,12 +95,33 @@ export class HttpRequest {
 
   /** The client's name. */
   get client(): string {
-    return this.call.settings.client;
+    return this.call.client;
   }
 
   /** Fires when the call is cancelled or runs out of time. Its reason is the exception to throw. */
   get signal(): AbortSignal {
     return this.cancellation.signal;
+  }
+
+  /** Milliseconds until the nearest deadline: the call's, the attempt's or a handler's. `Infinity` if there is none. */
+  get remaining(): number {
+    return this.cancellation.remaining;
+  }
+
+  /** Whether a server may get this request twice: by the call's `idempotent`, or else its method and `Idempotency-Key`. */
+  get idempotent(): boolean {
+    const { call, method, keyed = false, headers } = this;
+    return call.settings.idempotent ?? (IDEMPOTENT_METHODS.has(method) || (keyed && headers.has('idempotency-key')));
+  }
+
+  /** Whether the body can be sent again. A stream cannot, unless `bytes()` has read it. */
+  get replayable(): boolean {
+    return isReplayable(this.payload);
+  }
+
+  /** Whether the caller wants no 2xx body, so that the response will come with an empty one. */
+  get discardBody(): boolean {
+    return this.call.settings.discardBody;
   }
 
   /**
@@ -117,25 +134,47 @@ export class HttpRequest {
 
   /** A changed copy. Throws `InvalidRequest` for a change that cannot be sent. */
   with(changes: HttpRequestChanges): HttpRequest {
+    const { method, url, query, headers, context, signal, timeout } = changes;
     try {
-      let request = changes.url === undefined && changes.query === undefined ? this : withUrl(this, changes);
-      if ('body' in changes) request = withBody(request, changes.body);
+      let request = url === undefined && query === undefined ? this : this.derive(changeUrl(this, url, query));
+      if ('body' in changes) request = request.derive(changeBody(request, changes.body));
       let { cancellation } = this;
-      if (changes.signal !== undefined) this.call.watch(changes.signal, (cancellation = cancellation.child()));
+      if (signal !== undefined || timeout !== undefined) {
+        const limits = readOwnOptions(limitsRule, { signal, timeout });
+        cancellation = this.call.lifetime.narrow(cancellation, limits.signal, limits.timeout);
+      }
       return request.derive({
         cancellation,
-        method: changes.method === undefined ? this.method : normalizeMethod(changes.method),
-        headers: changes.headers === undefined ? request.headers : mergeHeaders(request.headers, changes.headers),
-        context: changes.context === undefined ? this.context : { ...this.context, ...changes.context },
+        method: method === undefined ? this.method : normalizeMethod(method),
+        headers: headers === undefined ? request.headers : mergeHeaders(request.headers, headers),
+        context: context === undefined ? this.context : { ...this.context, ...context },
       });
     } catch (error) {
       throw this.call.refuse(error);
     }
   }
 
+  /**
+   * A copy that belongs to no caller, for a request that is shared or sent in the background. No caller's signal or
+   * deadline ends it, and shutdown waits for it. Its own deadline is `timeout` from now, by default the client's.
+   */
+  detach(options: { timeout?: Duration | undefined } = {}): HttpRequest {
+    try {
+      const call = this.call.detach(readOwnOptions(detachRule, options).timeout, this.payload);
+      return this.derive({ call, cancellation: call.lifetime.cancellation });
+    } catch (error) {
+      throw this.call.refuse(error);
+    }
+  }
+
+  /** Makes an exception to throw. It names this call, and retry, the breaker and fallback treat it as the transport's own. */
+  fail(failure: HttpRequestFailure): HttpRequestException {
+    return declareFailure(this.call, failure);
+  }
+
   /** @internal A copy with parts that are already valid. */
   derive(changes: Partial<RequestParts>): HttpRequest {
-    return (this.call.latest = Object.assign(new HttpRequest(this), changes));
+    return Object.assign(new HttpRequest(this), changes);
   }
 
   /** @internal A copy that is sent elsewhere, while its response keeps the URL that the caller knows. */
@@ -149,55 +188,13 @@ export class HttpRequest {
     return { client, method, url: maskUrl(this.url), template, attempt, headers: Object.keys(this.headers.values) };
   }
 
+  /** @internal For the package's other entry points, which cannot import a feature's slot. */
+  [Symbol.for('nestjs-http-client-factory.setSlot')](key: symbol, value: unknown): void {
+    this.call.setSlot(key, value);
+  }
+
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): unknown {
     return this.toJSON();
   }
-}
-
-export function normalizeMethod(method: unknown): string {
-  const name = typeof method === 'string' && TOKEN.test(method) ? method.toUpperCase() : undefined;
-  if (name === undefined || name === 'CONNECT')
-    throw new InvalidInput('"method" must be an HTTP method other than CONNECT');
-  return name;
-}
-
-/** Headers that describe `payload`, unless the caller has named a type. */
-export function withContentType(headers: HttpHeaders, payload: Payload | undefined): HttpHeaders {
-  if (payload === undefined) return headers;
-  const given = headers.values['content-type'];
-  if (given === undefined) return mergeHeaders(headers, { 'content-type': payload.contentType });
-  // A multipart type that is set by hand cannot know the boundary, and no server reads the body without it.
-  const [, boundary] = payload.contentType.startsWith('multipart/') ? payload.contentType.split('; ') : [];
-  if (boundary === undefined || typeof given !== 'string' || !/^\s*multipart\//i.test(given)) return headers;
-  return mergeHeaders(headers, { 'content-type': `${given.replace(/;\s*boundary=[^;]*/i, '')}; ${boundary}` });
-}
-
-function withUrl(request: HttpRequest, { url, query }: HttpRequestChanges): HttpRequest {
-  const target =
-    url === undefined ? { origin: request.origin, path: request.path } : resolveReference(String(url), request.url);
-  const [path, written] = splitQuery(target.path);
-  return request.derive({
-    origin: target.origin,
-    path: query === undefined ? target.path : joinQuery(path, mergeQuery(written, query)),
-    logicalUrl: url === undefined ? request.logicalUrl : undefined,
-    headers: mergeHeaders(request.headers, { authorization: target.authorization }),
-  });
-}
-
-function withBody(request: HttpRequest, body: unknown): HttpRequest {
-  const inferred = request.headers.get('content-type') === request.payload?.contentType;
-  // Text or bytes in place of JSON are most likely that JSON again, rewritten or compressed.
-  const keepsType = body !== undefined && (!inferred || typeof body === 'string' || ArrayBuffer.isView(body));
-  const headers = mergeHeaders(request.headers, {
-    'content-length': null,
-    'content-type': keepsType ? undefined : null,
-  });
-  const payload = encodeBody(body, {
-    serializer: request.call.settings.serializer,
-    contentType: undefined,
-    json: false,
-  });
-  if (!isReplayable(payload)) (request.call.sources ??= []).push(body);
-  return request.derive({ payload, headers: withContentType(headers, payload) });
 }

@@ -7,9 +7,10 @@ import { maskUrl } from '../support/redaction.js';
 import { decodeText, isBrokenUtf8 } from './body/charset.js';
 import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './body/payload.js';
 import { closeBody } from './body/source-stream.js';
+import { layerHeaders } from './header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 import type { HttpRequest } from './http-request.js';
-import { failsSchema, notJson, responseFailure, statusFailure, tooLarge } from './response-errors.js';
+import { notJson, responseFailure, statusFailure, tooLarge, validateBody } from './response-errors.js';
 import type { StandardSchema } from './standard-schema.js';
 import { type EventStreamOptions, readEvents, type ServerSentEvent } from './streams/event-stream.js';
 import { type JsonLinesOptions, readJsonLines } from './streams/json-lines.js';
@@ -29,6 +30,15 @@ export interface HttpResponseInit {
   url?: string;
 }
 
+/** What `response.with()` can change. */
+export interface HttpResponseChanges {
+  status?: number | undefined;
+  /** Merged by name; `null` removes one. */
+  headers?: HttpHeadersInit | undefined;
+  /** Replaces the body; `undefined` empties it. Text and bytes keep the content type, and any other value brings its own. */
+  body?: unknown;
+}
+
 /** A response. Unless it came from `stream()`, its body is already read and it holds no connection. */
 export class HttpResponse {
   readonly status: number;
@@ -36,6 +46,10 @@ export class HttpResponse {
   readonly headers: HttpHeaders;
   /** @internal The request that this answers. */
   request: HttpRequest | undefined = undefined;
+  /** @internal The request that the transport got this for. It is of another call if a handler kept the response. */
+  sent: HttpRequest | undefined = undefined;
+  /** @internal Whether someone else may hold `buffer`, so that a reader must be given a copy. */
+  shared = false;
   /** @internal The body, once it is all in memory. */
   buffer: Buffer | undefined = undefined;
   /** @internal The body of a streamed response. */
@@ -46,7 +60,8 @@ export class HttpResponse {
   decoded = false;
   /** @internal For a streamed response from the transport: resolves when it holds no connection any more. */
   received: Promise<void> | undefined = undefined;
-  private readonly givenUrl: string | undefined;
+  /** @internal */
+  readonly givenUrl: string | undefined;
   private buffering: Promise<Buffer> | undefined = undefined;
 
   constructor(init: HttpResponseInit = {}) {
@@ -105,18 +120,18 @@ export class HttpResponse {
 
   /** The body's bytes. On a streamed response this reads to the end, up to `maxResponseSize`. */
   async bytes(): Promise<Buffer> {
-    return this.buffer ?? (this.buffering ??= this.readStream());
+    return this.ownBytes(this.buffer ?? (await this.read()));
   }
 
   /** The body as text. The charset comes from a BOM, then `Content-Type`, then UTF-8. */
   async text(): Promise<string> {
-    return this.toText(await this.bytes());
+    return this.toText(await this.read());
   }
 
   /** The body parsed as JSON, whatever its media type, and checked by `schema` if one is given. `undefined` if it is empty. */
   async json<T = unknown>(schema?: StandardSchema<unknown, T>): Promise<T> {
-    const value = this.toJson(await this.bytes());
-    return schema === undefined ? (value as T) : this.validate(schema, value);
+    const value = this.toJson(await this.read());
+    return schema === undefined ? (value as T) : validateBody(this, schema, value);
   }
 
   /** The body as server-sent events. Leaving the loop early closes the connection. */
@@ -127,6 +142,23 @@ export class HttpResponse {
   /** The body as JSON Lines, one value a line. Leaving the loop early closes the connection. */
   jsonLines<T = unknown>(options?: JsonLinesOptions<T>): AsyncIterableIterator<T> {
     return readJsonLines(this, options);
+  }
+
+  /** A changed copy, with the same `url`. A streamed body that it keeps can be read through only one of the two. */
+  with(changes: HttpResponseChanges): HttpResponse {
+    const { status = this.status, body } = changes;
+    const { request, sent, givenUrl: url } = this;
+    const replaced = 'body' in changes;
+    const keepsType = typeof body === 'string' || ArrayBuffer.isView(body);
+    const stale = { 'content-length': null, 'content-encoding': null, 'content-type': keepsType ? undefined : null };
+    const layers = [replaced ? stale : undefined, changes.headers];
+    const headers = layers.some(Boolean) ? layerHeaders(this.headers, ...layers) : this.headers;
+    const statusText = status === this.status ? this.statusText : undefined;
+    const copy = Object.assign(new HttpResponse({ status, statusText, headers, body, url }), { request, sent });
+    if (replaced) return copy;
+    const { buffer, stream, buffering, shared, decoded, received } = this;
+    this.claimed = true;
+    return Object.assign(copy, { buffer, stream, buffering, shared, decoded, received });
   }
 
   /** Gives up the rest of a streamed body and frees its connection. It does nothing to a body that is already read. */
@@ -142,6 +174,11 @@ export class HttpResponse {
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): unknown {
     return this.toJSON();
+  }
+
+  /** @internal */
+  ownBytes(bytes: Buffer): Buffer {
+    return this.shared ? Buffer.from(bytes) : bytes;
   }
 
   /** @internal */
@@ -165,11 +202,14 @@ export class HttpResponse {
     throw responseFailure(this, HttpContentException, reason, {});
   }
 
-  /** @internal `what` is the subject of the message if the value fails. */
-  async validate<T>(schema: StandardSchema<unknown, T>, value: unknown, what = 'the body'): Promise<T> {
-    const result = await schema['~standard'].validate(value);
-    if (result.issues !== undefined) throw failsSchema(this, what, result.issues);
-    return result.value;
+  /** @internal A copy for the call of `request`. It shares the body's bytes, so each reader gets a copy of them. */
+  copyFor(request: HttpRequest, url: string | undefined): HttpResponse {
+    return Object.assign(this.with({}), { request, givenUrl: this.givenUrl ?? url, shared: true });
+  }
+
+  /** @internal The body in memory, with no copy. It must not reach a user as it is. */
+  async read(): Promise<Buffer> {
+    return (this.buffer ??= await (this.buffering ??= this.readStream()));
   }
 
   private async readStream(): Promise<Buffer> {
@@ -192,7 +232,7 @@ export class HttpResponse {
     } catch (error) {
       throw codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && stream.errored === null ? gone() : error;
     }
-    return (this.buffer = Buffer.concat(parts, size));
+    return Buffer.concat(parts, size);
   }
 }
 

@@ -1,17 +1,31 @@
 import { STATUS_CODES } from 'node:http';
-import type { FailureType, InitOf } from '../call/call.js';
+import type { Readable } from 'node:stream';
 import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
 import { printable } from '../support/redaction.js';
 import { decodeText } from './body/charset.js';
 import { parseMediaType } from './body/media-type.js';
-import type { HttpResponse } from './http-response.js';
+import type { HttpSerializer } from './body/payload.js';
+import type { HttpHeaders } from './http-headers.js';
 import { HttpResponseException, parseIfJson } from './http-response-exception.js';
+import type { FailureType, InitOf, RequestCall } from './request-call.js';
+import type { StandardSchema } from './standard-schema.js';
 
 const LONGEST_ERROR_BODY = 1024 * 1024;
 
+/** What the readers of a body, and the exceptions about it, need from an `HttpResponse`. */
+export interface ResponseParts {
+  readonly status: number;
+  readonly headers: HttpHeaders;
+  readonly url: string;
+  readonly body: Readable;
+  readonly buffer: Buffer | undefined;
+  readonly serializer: HttpSerializer;
+  readonly request: { readonly call: RequestCall } | undefined;
+}
+
 /** An exception about a response, which describes its call if it has one. `reason` must hold no secret. */
 export function responseFailure<T extends FailureType>(
-  response: HttpResponse,
+  response: ResponseParts,
   type: T,
   reason: string,
   init: InitOf<T>,
@@ -22,7 +36,7 @@ export function responseFailure<T extends FailureType>(
   return call.fail(type, reason, complete as InitOf<T>);
 }
 
-export function statusFailure(response: HttpResponse): HttpResponseException {
+export function statusFailure(response: ResponseParts): HttpResponseException {
   const { status, headers, buffer } = response;
   const body =
     buffer === undefined ? '' : decodeText(buffer.subarray(0, LONGEST_ERROR_BODY), headers.get('content-type'));
@@ -46,7 +60,7 @@ export function tooLarge(limit: number): [reason: string, init: { code: 'Configu
 }
 
 /** `what` is the subject of the message, such as "the body" or "line 3". The parser's own message quotes the text, so it is left out. */
-export function notJson(response: HttpResponse, what: string, error: unknown): HttpContentException {
+export function notJson(response: ResponseParts, what: string, error: unknown): HttpContentException {
   const type = parseMediaType(response.headers.get('content-type'))?.essence;
   const position = /at position \d+/.exec(String((error as { message?: unknown } | null | undefined)?.message))?.[0];
   const reason = `${what} is not JSON (content type: ${type === undefined ? 'none' : printable(type)})`;
@@ -54,14 +68,17 @@ export function notJson(response: HttpResponse, what: string, error: unknown): H
   return responseFailure(response, HttpContentException, reason, { cause });
 }
 
-/** The message names only where the issues are: a validator's own text may quote the body. */
-export function failsSchema(
-  response: HttpResponse,
-  what: string,
-  issues: readonly SchemaIssue[],
-): HttpContentException {
-  const reason = `${what} fails the schema at ${issuePlaces(issues)}; "issues" has the detail`;
-  return responseFailure(response, HttpContentException, reason, { issues });
+/** Checks a value from the body. The message names only where the issues are: a validator's own text may quote the body. */
+export async function validateBody<T>(
+  response: ResponseParts,
+  schema: StandardSchema<unknown, T>,
+  value: unknown,
+  what = 'the body',
+): Promise<T> {
+  const result = await schema['~standard'].validate(value);
+  if (result.issues === undefined) return result.value;
+  const reason = `${what} fails the schema at ${issuePlaces(result.issues)}; "issues" has the detail`;
+  throw responseFailure(response, HttpContentException, reason, { issues: result.issues });
 }
 
 export function issuePlaces(issues: readonly SchemaIssue[]): string {

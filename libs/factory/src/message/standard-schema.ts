@@ -1,4 +1,6 @@
 import type { SchemaIssue } from '../errors/failure-exceptions.js';
+import { optional } from '../options/option-rule.js';
+import { check } from '../options/value-rules.js';
 
 /** What a schema answers. */
 export type SchemaResult<Output> =
@@ -17,3 +19,5 @@ export interface StandardSchema<Input = unknown, Output = Input> {
 export function isStandardSchema(value: unknown): value is StandardSchema {
   return typeof (value as Partial<StandardSchema> | null | undefined)?.['~standard']?.validate === 'function';
 }
+
+export const schemaRule = optional(check<StandardSchema>('a Standard Schema', isStandardSchema));

@@ -1,31 +1,40 @@
 import type { Call } from '../call/call.js';
 import type { ClientScope, Logger } from '../call/client-scope.js';
-import type { HttpClientEventListener } from '../client/client-options.js';
-import type { ClientSettings } from '../client/client-settings.js';
+import type { FeatureState } from '../call/feature.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
+import type { AuthSettings } from '../features/auth/auth-options.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { now } from '../support/clock.js';
 import { maskUrl, printable } from '../support/redaction.js';
 import type { HttpClientStats } from './client-stats.js';
-import type { HttpClientEvent } from './events.js';
+import type { HttpClientEvent, HttpClientEventListener } from './events.js';
 import { CallLog } from './logging/call-log.js';
-import { ClientTelemetry } from './telemetry.js';
+import type { LoggingSettings } from './logging/logging-options.js';
+import { ClientTelemetry, type HttpTelemetry } from './telemetry.js';
 
 const ignore = (): void => undefined;
 const SILENT: Logger = { error: ignore, warn: ignore, log: ignore, debug: ignore, verbose: ignore };
 
+/** The options of a client that concern its observers. */
+export interface ObserverSettings {
+  readonly logging: LoggingSettings | undefined;
+  readonly telemetry: HttpTelemetry | undefined;
+  readonly onEvent: readonly HttpClientEventListener[];
+  readonly auth: AuthSettings | undefined;
+}
+
 /** Those who watch a client: its log, its telemetry and the `onEvent` listeners. None of them can fail a call. */
-export class ClientObservers implements ClientScope {
+export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureState {
   readonly logger: Logger;
   readonly telemetry: ClientTelemetry | undefined;
-  private readonly log: CallLog | undefined;
+  readonly log: CallLog | undefined;
   private readonly listeners: readonly HttpClientEventListener[];
   private hasComplained = false;
 
   constructor(
     readonly name: string,
-    settings: ClientSettings,
+    settings: ObserverSettings,
     logger: Logger,
     stats: () => HttpClientStats,
   ) {
@@ -35,11 +44,11 @@ export class ClientObservers implements ClientScope {
     this.telemetry = settings.telemetry && new ClientTelemetry(settings.telemetry, this, stats);
   }
 
-  emit(event: HttpClientEvent): void {
+  readonly emit = (event: HttpClientEvent): void => {
     this.safely(() => this.log?.onEvent(event));
     this.safely(() => this.telemetry?.onEvent(event));
     this.tell(event);
-  }
+  };
 
   /** `request` is missing if the call was refused before one was made. */
   callEnded(
@@ -63,12 +72,11 @@ export class ClientObservers implements ClientScope {
       template: request?.template,
       status: response?.status ?? (error instanceof HttpRequestException ? error.status : undefined),
       error,
-      attempts: call.attempts,
-      duration: now() - call.startedAt,
+      attempts: call.attempts.count,
+      duration: now() - call.lifetime.startedAt,
     });
   }
 
-  /** Lets go of timers. It may be called again after later calls. */
   releaseIdle(): void {
     this.safely(() => this.log?.flush());
     this.safely(() => this.telemetry?.close());

@@ -1,4 +1,4 @@
-import type { HttpRejectedException } from '../errors/failure-exceptions.js';
+import type { RejectionEvent } from '../call/rejection.js';
 import type {
   AttemptTimeoutEvent,
   BreakerStateEvent,
@@ -6,6 +6,7 @@ import type {
   HedgeEvent,
   RetryEvent,
 } from '../features/resilience/resilience-events.js';
+import type { RotationEvent } from '../transport/transport-events.js';
 
 /** A call has ended, well or not. For a stream, that is at the headers. */
 export interface CallEndEvent {
@@ -24,22 +25,6 @@ export interface CallEndEvent {
   readonly duration: number;
 }
 
-/** A new primary handler has taken over from an expired one. */
-export interface RotationEvent {
-  readonly type: 'rotation';
-  readonly client: string;
-  /** How many rotations there have been, this one included. */
-  readonly rotations: number;
-}
-
-/** A breaker, a limit or a queue refused to send a request. */
-export interface RejectionEvent {
-  readonly type: 'rejection';
-  readonly client: string;
-  readonly origin: string;
-  readonly code: HttpRejectedException['code'];
-}
-
 /** What `onEvent` is told. Later releases may add types, so let a listener ignore those it does not know. */
 export type HttpClientEvent =
   | CallEndEvent
@@ -50,3 +35,6 @@ export type HttpClientEvent =
   | AttemptTimeoutEvent
   | FallbackEvent
   | BreakerStateEvent;
+
+/** Is told of retries, breaker changes, rotations, rejections and ended calls. What it throws is logged, and fails no call. */
+export type HttpClientEventListener = (event: HttpClientEvent) => unknown;

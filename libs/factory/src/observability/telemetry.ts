@@ -1,5 +1,6 @@
-import { adoptResponse } from '../call/adopt-response.js';
+import { callOf } from '../call/call.js';
 import type { ClientScope } from '../call/client-scope.js';
+import { userStep } from '../call/user-step.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
@@ -57,11 +58,10 @@ export class ClientTelemetry {
    */
   start(): HttpHandlerFn {
     this.instrumentation ??= this.open();
-    return async (request, next) => {
-      const attempt = { resendCount: request.call.attempts, foreign: request.foreign };
-      const response = await (this.instrumentation ??= this.open()).handle(request, next, attempt);
-      return adoptResponse(response, request, '"telemetry"');
-    };
+    return userStep('"telemetry"', 'attempt', (request, next) => {
+      const attempt = { resendCount: callOf(request).attempts.count, foreign: request.foreign };
+      return (this.instrumentation ??= this.open()).handle(request, next, attempt);
+    });
   }
 
   onEvent(event: HttpClientEvent): void {

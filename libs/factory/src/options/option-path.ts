@@ -1,3 +1,4 @@
+import { annotate } from '../errors/annotations.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import { printable } from '../support/redaction.js';
 
@@ -18,11 +19,11 @@ export class OptionPath {
   error(problem: string, cause?: unknown): HttpClientConfigurationError {
     const owner = this.client === undefined ? 'HttpClientFactoryModule' : `HTTP client "${printable(this.client)}"`;
     const subject = this.path === '' ? 'the options' : `"${printable(this.path)}"`;
-    return new HttpClientConfigurationError(`${owner}: ${subject} ${problem}`, {
-      client: this.client,
-      option: this.path === '' ? undefined : this.path,
-      cause,
-    });
+    const reason = `${subject} ${problem}`;
+    const option = this.path === '' ? undefined : this.path;
+    const error = new HttpClientConfigurationError(`${owner}: ${reason}`, { client: this.client, option, cause });
+    annotate(error, { reason });
+    return error;
   }
 
   /** The error for a value of the wrong kind. */

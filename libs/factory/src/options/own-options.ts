@@ -1,14 +1,17 @@
+import { annotationsOf } from '../errors/annotations.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import { OptionPath } from './option-path.js';
 import type { Rule } from './option-rule.js';
 
+const TOP = new OptionPath(undefined);
+
 /** Reads the options of one call by a rule. A mistake in them is `InvalidInput`, since it is no start-up error. */
-export function readOwnOptions<T>(rule: Rule<T>, options: unknown, path = ''): T {
+export function readOwnOptions<T>(rule: Rule<T>, options: unknown): T {
   try {
-    return rule.read(options ?? {}, new OptionPath(undefined, path));
+    return rule.read(options, TOP);
   } catch (error) {
-    if (!(error instanceof HttpClientConfigurationError)) throw error;
-    throw new InvalidInput(error.message.slice(error.message.indexOf(': ') + 2));
+    const { reason } = annotationsOf(error);
+    throw error instanceof HttpClientConfigurationError && reason !== undefined ? new InvalidInput(reason) : error;
   }
 }

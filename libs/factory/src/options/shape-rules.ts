@@ -17,12 +17,10 @@ export function group<F extends Fields>(
   const rules = new Map<string, Rule<unknown>>(Object.entries(fields));
   const keys = [...rules.keys()];
   const spellings = new Map([...keys.map((key) => [key.toLowerCase(), key] as const), ...Object.entries(aliases)]);
-  const unknownKey = (key: string, at: OptionPath): Error =>
-    at.child(key).error(`is not an option. ${suggest(key, keys)}`);
   return {
     read(value, at) {
       if (!isRecord(value)) throw at.expected('an object', value);
-      for (const key of Object.keys(value)) if (!rules.has(key)) throw unknownKey(key, at);
+      for (const key of Object.keys(value)) if (!rules.has(key)) throw unknownKey(key, keys, at);
       const result: Record<string, unknown> = {};
       for (const [key, rule] of rules) result[key] = rule.read(value[key], at.child(key));
       return result as { readonly [K in keyof F]: Read<F[K]> };
@@ -42,11 +40,48 @@ export function group<F extends Fields>(
       for (const [written, item] of Object.entries(value)) {
         const key = spellings.get(written.toLowerCase());
         const rule = rules.get(key ?? '');
-        if (key === undefined || rule === undefined) throw unknownKey(written, at);
+        if (key === undefined || rule === undefined) throw unknownKey(written, keys, at);
         if (key in result) throw at.child(written).error(`sets "${key}" a second time. Keep one of the two.`);
         result[key] = adaptWith(rule, item, at.child(written));
       }
       return result;
+    },
+  };
+}
+
+/** An object with known keys, of which only those that are given are read and merged. The rest stay unset. */
+export function overrides<F extends Fields>(fields: F): Rule<{ readonly [K in keyof F]?: Read<F[K]> }> {
+  const rules = Object.entries(fields);
+  return {
+    read(value, at) {
+      if (!isRecord(value)) throw at.expected('an object', value);
+      for (const key in value)
+        if (!Object.hasOwn(fields, key) && value[key] !== undefined) throw unknownKey(key, Object.keys(fields), at);
+      const result: Record<string, unknown> = {};
+      for (const [key, rule] of rules) if (value[key] !== undefined) result[key] = rule.read(value[key], at.child(key));
+      return result as { readonly [K in keyof F]?: Read<F[K]> };
+    },
+    merge(under, over): unknown {
+      if (!isRecord(over)) return over;
+      const merged = isRecord(under) ? { ...under } : {};
+      for (const [key, value] of Object.entries(over))
+        if (value !== undefined) merged[key] = fields[key]?.merge?.(merged[key], value) ?? value;
+      return merged;
+    },
+  };
+}
+
+function unknownKey(key: string, known: readonly string[], at: OptionPath): Error {
+  return at.child(key).error(`is not an option. ${suggest(key, known)}`);
+}
+
+/** Lets a rule for an object also take `false`, for an option that a call can turn off. */
+export function orOff<T>(rule: Rule<T>): Rule<T | false> {
+  return {
+    ...rule,
+    read(value, at): T | false {
+      if (value !== false && !isRecord(value)) throw at.expected('false or an object', value);
+      return value !== false && rule.read(value, at);
     },
   };
 }

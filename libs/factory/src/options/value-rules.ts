@@ -27,6 +27,18 @@ export const flag: Rule<boolean> = {
   adapt: adaptBoolean,
 };
 
+/** For an option that a call can only turn off. */
+export const off: Rule<false> = check('false, or left out', (value) => value === false);
+
+export const anything: Rule<unknown> = { read: (value) => value };
+
+export const anyObject: Rule<object> = check('an object', (value) => typeof value === 'object' && value !== null);
+
+export const signalRule: Rule<AbortSignal> = check(
+  'an AbortSignal',
+  (value) => typeof (value as Partial<AbortSignal> | null | undefined)?.addEventListener === 'function',
+);
+
 /** A string that is not empty. */
 export const text: Rule<string> = {
   ...check('a string that is not empty', (value) => typeof value === 'string' && value.trim() !== ''),

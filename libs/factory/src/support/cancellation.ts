@@ -1,4 +1,4 @@
-import { startTimer } from './clock.js';
+import { now, startTimer } from './clock.js';
 
 export interface CancelListener {
   onCancel(reason: Error): void;
@@ -13,6 +13,14 @@ export class Cancellation implements CancelListener {
   reason: Error | undefined = undefined;
   private listeners: CancelListener[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
+
+  /** `deadline` is the clock time by which this will have been cancelled. Whoever sets one runs its timer. */
+  constructor(readonly deadline = Infinity) {}
+
+  /** Milliseconds until the deadline. */
+  get remaining(): number {
+    return Math.max(0, this.deadline - now());
+  }
 
   get signal(): AbortSignal {
     this.controller ??= new AbortController();
@@ -30,6 +38,11 @@ export class Cancellation implements CancelListener {
     this.controller?.abort(reason);
   }
 
+  /** Fires `signal`, and leaves the listeners and the children running. */
+  abortSignal(reason: Error): void {
+    (this.controller ??= new AbortController()).abort(reason);
+  }
+
   /** Check `reason` first: a listener that comes late is not called. */
   subscribe(listener: CancelListener): void {
     if (this.listeners === undefined) this.listeners = [listener];
@@ -45,9 +58,9 @@ export class Cancellation implements CancelListener {
     else listeners.splice(index, 1);
   }
 
-  /** A cancellation for one attempt: it follows this one, and can also be cancelled alone. */
-  child(): Cancellation {
-    const child = new Cancellation();
+  /** A cancellation that follows this one, and can also be cancelled alone. `timeout` can only bring its deadline forward. */
+  child(timeout?: number): Cancellation {
+    const child = new Cancellation(timeout === undefined ? this.deadline : Math.min(this.deadline, now() + timeout));
     if (this.reason === undefined) this.subscribe(child);
     else child.reason = this.reason;
     return child;

@@ -2,7 +2,7 @@ import type { Cancellation, CancelListener } from './cancellation.js';
 import { startTimer, type Timer } from './clock.js';
 import { type Linked, LinkedList } from './linked-list.js';
 
-/** Callers waiting their turn, oldest first. One that is cancelled or runs out of patience leaves at once. */
+/** Callers waiting their turn, oldest first. One that is cancelled or times out leaves at once. */
 export class WaitQueue {
   private readonly waiters = new LinkedList<Waiter>();
 
@@ -10,12 +10,12 @@ export class WaitQueue {
     return this.waiters.size;
   }
 
-  /** Resolves when `admitNext` reaches this caller. Rejects on cancellation, or with `tooLong()` after `patience` ms. */
-  wait(cancellation: Cancellation, patience: number, tooLong: () => Error): Promise<void> {
+  /** Resolves when `admitNext` reaches this caller. Rejects on cancellation, or with `tooLong()` after `timeout` ms. */
+  wait(cancellation: Cancellation, timeout: number, tooLong: () => Error): Promise<void> {
     if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
     return new Promise((resolve, reject) => {
       const waiter = new Waiter(this.waiters, cancellation, resolve, reject);
-      waiter.timer = startTimer(() => waiter.onCancel(tooLong()), patience);
+      waiter.timer = startTimer(() => waiter.onCancel(tooLong()), timeout);
     });
   }
 

@@ -1,5 +1,7 @@
 import type { Readable } from 'node:stream';
 import { adoptResponse } from '../call/adopt-response.js';
+import type { Attempt } from '../call/attempts.js';
+import { callOf } from '../call/call.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { chunkBytes } from '../message/body/payload.js';
 import type { HttpRequest } from '../message/http-request.js';
@@ -27,14 +29,13 @@ export class CustomHandler {
   constructor(readonly handler: PrimaryHandler) {}
 
   async handle(request: HttpRequest): Promise<HttpResponse> {
-    const { call, cancellation } = request;
-    if (cancellation.reason !== undefined) throw cancellation.reason;
-    call.attempts++;
-    call.delivered++;
+    if (request.cancellation.reason !== undefined) throw request.cancellation.reason;
+    const attempt = callOf(request).attempts.begin();
+    attempt.delivered = true;
     this.active++;
     let response: HttpResponse | undefined;
     try {
-      return (response = await receive(request, await this.ask(request)));
+      return (response = await receive(request, attempt, await this.ask(request, attempt)));
     } finally {
       if (response?.received === undefined) this.leave();
       else void response.received.then(() => this.leave());
@@ -47,16 +48,16 @@ export class CustomHandler {
     else this.onDrained = callback;
   }
 
-  private async ask(request: HttpRequest): Promise<HttpResponse> {
-    const { call, cancellation } = request;
+  private async ask(request: HttpRequest, attempt: Attempt): Promise<HttpResponse> {
+    const { cancellation } = request;
     const answer = (async (): Promise<unknown> => this.handler.handle(request))();
     try {
       return adoptResponse(await cancellation.race(answer), request, '"primaryHandler"');
     } catch (error) {
       if (error === cancellation.reason) answer.then(discardIfResponse, () => undefined);
       else if (error instanceof HttpRequestException) {
-        if (!error.requestSent) call.delivered--;
-        call.own(error);
+        attempt.delivered = error.requestSent;
+        callOf(request).own(error);
       }
       throw error;
     }
@@ -73,12 +74,15 @@ function discardIfResponse(answer: unknown): void {
   if (answer instanceof HttpResponse) answer.discard();
 }
 
-function receive(request: HttpRequest, answer: HttpResponse): Promise<HttpResponse> {
+function receive(request: HttpRequest, attempt: Attempt, answer: HttpResponse): Promise<HttpResponse> {
   if (request.cancellation.reason !== undefined) {
     answer.discard();
     throw request.cancellation.reason;
   }
-  const receiver = new Receiver(request, false);
+  const receiver = new Receiver(request, attempt, false);
+  receiver.url = answer.givenUrl;
+  // The handler may answer with these bytes again.
+  answer.shared = true;
   const body = answer.buffer === undefined || request.streaming ? answer.body : undefined;
   if (body !== undefined) connect(body, receiver);
   receiver.head(answer.status, answer.statusText, answer.headers.values);
@@ -91,7 +95,7 @@ function receive(request: HttpRequest, answer: HttpResponse): Promise<HttpRespon
 
 function connect(body: Readable, receiver: Receiver): void {
   const broke = (cause: unknown): void => {
-    if (cause instanceof HttpRequestException) receiver.fail(receiver.request.call.own(cause));
+    if (cause instanceof HttpRequestException) receiver.fail(callOf(receiver.request).own(cause));
     else
       receiver.broke(
         new TransportFault(

@@ -1,17 +1,16 @@
-import type { Call } from '../call/call.js';
+import { annotate } from '../errors/annotations.js';
 import { codeOf, messageOf } from '../errors/error-code.js';
-import {
-  HttpIOException,
-  HttpProtocolException,
-  HttpRejectedException,
-  HttpTimeoutException,
-} from '../errors/failure-exceptions.js';
 import type { HttpRequestError } from '../errors/http-request-error.js';
-import { HttpRequestException } from '../errors/http-request-exception.js';
+import type { HttpRequestException } from '../errors/http-request-exception.js';
+import { failByCode } from '../message/declared-failure.js';
+import type { RequestCall } from '../message/request-call.js';
 import { printable } from '../support/redaction.js';
 
 /** A failure that the transport has diagnosed itself. It belongs to no call, since calls may share a connection. */
 export class TransportFault extends Error {
+  /** The status of a proxy that refused the request. An exception's `status` is only ever the upstream's. */
+  readonly proxyStatus: number | undefined;
+
   constructor(
     readonly kind: HttpRequestError,
     reason: string,
@@ -71,21 +70,16 @@ const TABLE: readonly Row[] = [
 ];
 
 /** The call's exception for what went wrong on the wire. `status` is the response's, if its headers had come. */
-export function translate(call: Call, error: unknown, status: number | undefined): HttpRequestException {
+export function translate(call: RequestCall, error: unknown, status: number | undefined): HttpRequestException {
   const fault = error instanceof TransportFault ? error : diagnose(error, status === undefined ? 'headers' : 'body');
   const { kind: code, errorCode } = fault;
-  const init = { status, cause: withoutPayload(fault.cause) };
   const detail = codeOf(fault.cause);
   const reason = detail === undefined ? fault.message : `${fault.message} (${printable(detail, 60)})`;
-  if (code === 'Timeout') return call.fail(HttpTimeoutException, reason, { ...init, phase: 'connect' });
-  if (code === 'DestinationNotAllowed') return call.fail(HttpRejectedException, reason, { ...init, code });
-  if (code === 'HttpProtocolError') return call.fail(HttpProtocolException, reason, { ...init, errorCode });
-  if (code === 'ConfigurationLimitExceeded')
-    return call.fail(HttpRequestException, reason, { ...init, code, limit: 'maxHeaderSize' });
-  if (status !== undefined && (code === 'ResponseEnded' || code === 'TransportError' || code === 'InvalidResponse')) {
-    return call.fail(HttpIOException, reason, { ...init, code });
-  }
-  return call.fail(HttpRequestException, reason, { ...init, code });
+  const limit = code === 'ConfigurationLimitExceeded' ? 'maxHeaderSize' : undefined;
+  const init = { code, status, cause: withoutPayload(fault.cause), phase: 'connect', errorCode, limit };
+  const failure = failByCode(call, reason, init);
+  if (fault.proxyStatus !== undefined) annotate(failure, { judgedStatus: fault.proxyStatus });
+  return failure;
 }
 
 export function diagnose(error: unknown, phase: 'headers' | 'body'): TransportFault {

@@ -1,4 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Attempt } from '../call/attempts.js';
+import { callOf } from '../call/call.js';
 import { HttpIOException, HttpTimeoutException } from '../errors/failure-exceptions.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { filterHeaders } from '../message/header-merge.js';
@@ -34,6 +36,8 @@ export class Receiver implements CancelListener, BodySource {
   lost: 'unsent' | 'unanswered' | undefined = undefined;
   /** Zero until the headers have come. */
   status = 0;
+  /** The URL that a user's primary handler gave its response, if any. */
+  url: string | undefined = undefined;
   private readonly scope: AsyncResource | undefined;
   private resolve!: (response: HttpResponse) => void;
   private reject!: (error: unknown) => void;
@@ -53,6 +57,7 @@ export class Receiver implements CancelListener, BodySource {
   /** The request must not be cancelled yet. */
   constructor(
     readonly request: HttpRequest,
+    readonly attempt: Attempt,
     private readonly decompress: boolean,
   ) {
     this.response = new Promise((resolve, reject) => {
@@ -66,13 +71,14 @@ export class Receiver implements CancelListener, BodySource {
   /** The final response's headers. */
   head(status: number, statusText: string | undefined, values: HeaderValues): void {
     if (this.finished) return;
-    const { call, method } = this.request;
+    const { method, discardBody } = this.request;
+    const { settings } = this.request.call;
     const ok = status >= 200 && status <= 299;
     const hasBody = method !== 'HEAD' && status !== 204 && status !== 304;
-    this.status = call.receiving = status;
+    this.status = this.attempt.receiving = status;
     this.statusText = statusText;
     this.headers = HttpHeaders.of(values);
-    this.discarding = ok && call.options.discardBody === true;
+    this.discarding = ok && discardBody;
     if (hasBody && values['content-length'] !== undefined) this.length = Number(values['content-length']);
     // A range of a coded body cannot be decoded by itself.
     if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
@@ -85,7 +91,7 @@ export class Receiver implements CancelListener, BodySource {
     }
     if (this.discarding) return;
     if (this.scope !== undefined && ok) this.openStream(this.scope);
-    else if (this.length > call.settings.maxResponseSize) this.refuseBody(this.overLimit());
+    else if (this.length > settings.maxResponseSize) this.refuseBody(this.overLimit());
   }
 
   data(chunk: Buffer): void {
@@ -147,11 +153,11 @@ export class Receiver implements CancelListener, BodySource {
   }
 
   lateCancellation(): Error | undefined {
-    return this.finished ? this.request.call.cancellationBySignal(this.status) : undefined;
+    return this.finished ? callOf(this.request).lifetime.cancellationBySignal(this.status) : undefined;
   }
 
   stalled(unread: boolean): void {
-    const { call } = this.request;
+    const call = callOf(this.request);
     const reason = `${unread ? 'nobody read the body' : 'the server sent nothing'} for the "readTimeout" of ${formatDuration(call.settings.readTimeout)}`;
     this.fail(call.fail(HttpTimeoutException, reason, { phase: 'read', status: this.status }));
   }
@@ -163,21 +169,21 @@ export class Receiver implements CancelListener, BodySource {
   /** A redirect is followed whatever its body is like. Any other response fails with it. */
   private refuseBody(error: Error): void {
     const { status, headers, request } = this;
-    if (request.call.followsRedirects && headers !== undefined && isRedirect({ status, headers })) {
+    if (callOf(request).settings.redirects && headers !== undefined && isRedirect({ status, headers })) {
       this.abandon();
       this.resolve(this.build(EMPTY_BODY, true));
     } else this.fail(error);
   }
 
   private openStream(scope: AsyncResource): void {
-    const { call } = this.request;
-    this.body = new StreamedBody(this, this.codings ?? [], call.settings.readTimeout, scope);
+    const { settings, lifetime } = callOf(this.request);
+    this.body = new StreamedBody(this, this.codings ?? [], settings.readTimeout, scope);
     const response = this.build(this.body, this.codings !== undefined);
     response.received = new Promise((resolve) => (this.onReceived = resolve));
-    call.hold();
-    (call.streams ??= []).push(response);
+    lifetime.hold();
+    this.attempt.stream = response;
     // Only work that a handler left running gets here after its call has been answered.
-    if (call.answered && call.streams.length === 1) call.stopDeadline();
+    if (lifetime.answered) lifetime.stopDeadline();
     this.resolve(response);
   }
 
@@ -196,23 +202,28 @@ export class Receiver implements CancelListener, BodySource {
     // Left in place, these would be false of the body, and wrong in any response that relays it.
     if (decoded && headers !== undefined)
       headers = filterHeaders(headers, (name) => name !== 'content-encoding' && name !== 'content-length');
-    const response = new HttpResponse({ status: this.status, statusText: this.statusText, headers, body });
-    response.request = this.request;
+    const response = new HttpResponse({
+      status: this.status,
+      statusText: this.statusText,
+      headers,
+      body,
+      url: this.url,
+    });
+    response.request = response.sent = this.request;
     response.decoded = decoded;
     return response;
   }
 
   private finish(): void {
-    const { call, cancellation } = this.request;
     this.finished = true;
     this.first = EMPTY_BODY;
     this.chunks = undefined;
-    if (this.status !== 0) call.receiving = undefined;
-    cancellation.unsubscribe(this);
+    this.attempt.receiving = undefined;
+    this.request.cancellation.unsubscribe(this);
     if (this.body === undefined) return;
     this.body.stopClock();
     this.onReceived?.();
-    call.release();
+    callOf(this.request).lifetime.release();
   }
 
   private overLimit(): Error {

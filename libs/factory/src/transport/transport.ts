@@ -1,24 +1,12 @@
 import type { ClientScope } from '../call/client-scope.js';
+import type { FeatureState } from '../call/feature.js';
+import type { RejectionEvent } from '../call/rejection.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
-import type { AddressGuardSettings } from './connect/address-guard.js';
-import type { ProxySettings } from './connect/proxy-options.js';
-import type { TlsSource } from './connect/tls-context.js';
 import { ConnectionCount } from './connection.js';
-import type { ConnectionsSettings } from './connections-options.js';
-import type { PrimaryHandler, PrimaryHandlerFactory } from './custom-handler.js';
 import { ConnectionSlots } from './pool/connection-slots.js';
-import { CustomHandlerSource, SocketHandlerSource } from './pool/handler-sources.js';
+import { CustomHandlerSource, SocketHandlerSource, type TransportSettings } from './pool/handler-sources.js';
 import { Rotation } from './pool/rotation.js';
-
-export interface TransportSettings {
-  readonly connections: ConnectionsSettings;
-  readonly handlerLifetime: number;
-  readonly tls: TlsSource | undefined;
-  readonly proxy: ProxySettings | false | undefined;
-  readonly blockPrivateAddresses: AddressGuardSettings | undefined;
-  readonly decompress: boolean;
-  readonly primaryHandler: PrimaryHandler | PrimaryHandlerFactory | undefined;
-}
+import type { RotationEvent } from './transport-events.js';
 
 export interface TransportStats {
   readonly active: number;
@@ -29,7 +17,7 @@ export interface TransportStats {
 }
 
 /** The inner end of one client's pipeline: its connection slots and its rotating primary handler. */
-export class Transport {
+export class Transport implements FeatureState {
   readonly connectionSlot: HttpHandlerFn;
   readonly send: HttpNext;
   private readonly count = new ConnectionCount();
@@ -37,7 +25,7 @@ export class Transport {
   private readonly rotation: Rotation;
 
   /** Throws `HttpClientConfigurationError` for TLS options that cannot be used. */
-  constructor(settings: TransportSettings, scope: ClientScope) {
+  constructor(settings: TransportSettings, scope: ClientScope<RejectionEvent | RotationEvent>) {
     const { primaryHandler } = settings;
     const source =
       primaryHandler === undefined
@@ -55,8 +43,8 @@ export class Transport {
   }
 
   /** Closes every connection once it is free. A later request opens new ones. */
-  release(): void {
-    this.rotation.release();
+  releaseIdle(): void {
+    this.rotation.releaseIdle();
   }
 
   /** Resolves when the sockets that are being closed have closed. */

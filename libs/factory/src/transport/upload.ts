@@ -1,3 +1,4 @@
+import { callOf } from '../call/call.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import { chunkBytes, type OpenedContent } from '../message/body/payload.js';
 import { unreadableBody } from '../message/body/payload-bytes.js';
@@ -14,7 +15,7 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
   const content = request.payload?.content;
   if (content === undefined || Buffer.isBuffer(content)) {
     statedLength(request, content?.length ?? 0);
-    if (content === undefined || request.call.options.onUploadProgress === undefined) return content;
+    if (content === undefined || callOf(request).settings.onUploadProgress === undefined) return content;
     return { length: content.length, chunks: slices(content) };
   }
   const opening = (async (): Promise<Upload> => {
@@ -36,13 +37,13 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
 
 /** The body's chunks as bytes, counted and reported. A failure goes to the receiver, which ends the exchange. */
 export async function* uploadChunks({ length, chunks }: OpenedContent, receiver: Receiver): AsyncGenerator<Buffer> {
-  const { call } = receiver.request;
+  const call = callOf(receiver.request);
   let loaded = 0;
   // A server acts on a body as soon as it has the stated length, so the last bytes wait until the source has ended well.
   let last: Buffer | undefined;
   const report = (): void => {
     try {
-      const result = call.options.onUploadProgress?.({ loaded, total: length }) as
+      const result = call.settings.onUploadProgress?.({ loaded, total: length }) as
         Partial<Promise<unknown>> | undefined;
       if (typeof result?.catch === 'function') void result.catch((error: unknown) => receiver.fail(error));
     } catch (error) {

@@ -2,7 +2,6 @@ import { types } from 'node:util';
 import { type HttpHeadersInit, type HttpRequest, HttpRequestError, HttpResponse } from 'nestjs-http-client-factory';
 import { checkKeys } from './known-keys.js';
 import type { MockCall } from './mock-call.js';
-import { simulatedFailure } from './simulated-failure.js';
 
 /** A response, or with `error`, a failure in place of one. */
 export interface MockAnswer {
@@ -54,11 +53,17 @@ export async function play(
   if (delay > 0) await wait(delay, request.signal);
   // Handlers and policies meet a failed status as a response, not as an exception.
   if (error !== undefined && error !== 'StatusNotSuccess') {
-    throw typeof error === 'string' ? simulatedFailure(error, call) : error;
+    throw typeof error === 'string' ? simulatedFailure(error, request) : error;
   }
   const response = new HttpResponse({ status, headers, body });
   const hasBody = call.method !== 'HEAD' && status !== 204 && status !== 304;
   return hasBody ? response : new HttpResponse({ status, headers: response.headers });
+}
+
+/** The exception that the real failure gives, with the `requestSent` that decides whether a POST is retried. */
+function simulatedFailure(code: HttpRequestError, request: HttpRequest): Error {
+  const failure = request.fail({ code, message: `MockHttp simulated ${code}` });
+  return code === 'ConfigurationLimitExceeded' ? Object.assign(failure, { limit: 'maxResponseSize' }) : failure;
 }
 
 function wait(milliseconds: number, signal: AbortSignal): Promise<void> {

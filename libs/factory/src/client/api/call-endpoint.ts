@@ -1,4 +1,4 @@
-import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { failureMessage, HttpRequestException } from '../../errors/http-request-exception.js';
 import { addUnlisted } from '../../errors/unlisted.js';
 import { closeBody } from '../../message/body/source-stream.js';
 import { issuePlaces } from '../../message/response-errors.js';
@@ -50,6 +50,6 @@ function accept(http: HttpClient, plan: EndpointPlan, part: string, result: Sche
 
 function refusal(http: HttpClient, plan: EndpointPlan, reason: string, cause?: Error): HttpRequestException {
   const facts = { client: http.name, method: plan.method, url: maskUrl(plan.url) };
-  const message = `HTTP client "${facts.client}": ${facts.method} ${facts.url}: ${printable(plan.name)}(): ${reason}`;
+  const message = failureMessage(facts, `${printable(plan.name)}(): ${reason}`);
   return new HttpRequestException({ ...facts, code: 'InvalidRequest', message, cause });
 }

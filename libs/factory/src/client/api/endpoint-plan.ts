@@ -6,7 +6,7 @@ import { isRecord } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 import { BYTES, type CallKind, JSON_VALUE, RESPONSE, STREAM, TEXT } from '../call-kinds.js';
 import type { CallOptions } from '../call-options.js';
-import { checkCallOptions } from '../call-settings.js';
+import { checkCallOptions } from '../call-rules.js';
 
 /** An endpoint, checked and ready to call. */
 export interface EndpointPlan {

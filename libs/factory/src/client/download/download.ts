@@ -1,10 +1,10 @@
-import { SKIP_FALLBACK } from '../../features/resilience/fallback/fallback.js';
+import { skipsFallback } from '../../features/resilience/fallback/fallback.js';
 import { skipsWaits } from '../../features/resilience/retry/resend.js';
 import { LocalFile } from '../../message/body/local-file.js';
 import { closeBody } from '../../message/body/source-stream.js';
+import { layerHeaders } from '../../message/header-merge.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import type { StreamOptions } from '../call-options.js';
-import { layerHeaders } from '../layer-headers.js';
 import { splitOptions } from '../method-options.js';
 import type { Send } from '../send.js';
 import {
@@ -17,13 +17,8 @@ import { pause, Resumption } from './resumption.js';
 import { StagedFile } from './staged-file.js';
 import { Transfer } from './transfer.js';
 
-export type { DownloadOptions, DownloadResult };
-
 /** Asks for the resource, and after a break with these headers over the caller's. Only a 2xx comes back. */
 type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
-
-// A fallback's answer would take the place of a file that another try can still complete.
-const RESUMING = { [SKIP_FALLBACK]: true };
 
 /** Saves a body beside `path`, and moves it there once it is whole and checked. */
 export async function download(
@@ -53,8 +48,8 @@ function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
   return async (own) => {
     // Offsets in a compressed body are not those of the file, so it could not be resumed.
     const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
-    const context = own === undefined ? call.context : { ...call.context, ...RESUMING };
-    const response = await stream(url, { ...call, headers, context, discardBody: false });
+    // On a resume, a fallback's answer would take the place of a file that another try can still complete.
+    const response = await stream(url, { ...call, headers, discardBody: false }, own && skipsFallback);
     // Whatever `validateStatus` lets through, an error page or an empty 304 must not become the file.
     return response.ensureSuccess();
   };

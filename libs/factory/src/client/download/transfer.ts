@@ -1,4 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
+import { callOf } from '../../call/call.js';
 import { HttpCanceledException, HttpContentException, HttpIOException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { chunkBytes } from '../../message/body/payload.js';
@@ -31,10 +32,10 @@ export class Transfer {
     earlier?: Transfer,
   ) {
     const { request } = first;
-    const { method, options, viewSignals = [] } = request?.call ?? {};
+    const call = request && callOf(request);
     this.wantsWhole = earlier !== undefined || request?.headers.has('range') !== true;
-    this.validator = this.wantsWhole && method === 'GET' && !first.decoded ? strongValidator(first) : undefined;
-    this.signals = options?.signal === undefined ? viewSignals : [options.signal, ...viewSignals];
+    this.validator = this.wantsWhole && call?.method === 'GET' && !first.decoded ? strongValidator(first) : undefined;
+    this.signals = call?.lifetime.signals ?? [];
     this.total = this.isPart(first) ? contentRange(first)?.total : contentLength(first);
     if (earlier !== undefined && earlier.validator === this.validator && isSameVersion(earlier.first, first))
       this.total ??= this.earlierTotal = earlier.total;

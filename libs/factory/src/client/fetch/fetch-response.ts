@@ -20,7 +20,7 @@ export function toFetchResponse(response: HttpResponse, { method, signal }: Fetc
     statusText: isHeaderValue(statusText) ? statusText : '',
     headers: [...response.headers].map(([name, value]) => [name, asByteString(value)]),
   });
-  const redirected = response.request?.call.redirected ?? false;
+  const redirected = (response.sent ?? response.request)?.redirected ?? false;
   return withFacts(made, { status, url, redirected, type: 'basic' });
 }
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { encodeBody, type HttpSerializer } from '../../message/body/payload.js';
+import { layerHeaders } from '../../message/header-merge.js';
 import type { StreamOptions } from '../call-options.js';
-import { layerHeaders } from '../layer-headers.js';
 
 const REMEMBERED = 10_000;
 

@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { callOf } from '../../call/call.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
 import { withoutQueryKey } from '../../features/auth/query-key.js';
+import { layerHeaders } from '../../message/header-merge.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { responseFailure } from '../../message/response-errors.js';
 import { type HttpQuery, splitQuery } from '../../message/url/query.js';
@@ -10,11 +12,10 @@ import { isAbsoluteUrl, parseTarget, resolveReference, type Target } from '../..
 import { optional, type Rule } from '../../options/option-rule.js';
 import { readOwnOptions } from '../../options/own-options.js';
 import { group } from '../../options/shape-rules.js';
-import { check } from '../../options/value-rules.js';
-import { entriesOf, isRecord } from '../../support/records.js';
+import { anyObject, anything, check } from '../../options/value-rules.js';
+import { entriesOf, isRecord, layerEntries } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 import type { StreamOptions } from '../call-options.js';
-import { layerHeaders } from '../layer-headers.js';
 import { nextLink } from './link-header.js';
 import type { NextPage } from './paginate-options.js';
 import { onService } from './service-link.js';
@@ -28,12 +29,12 @@ const SAFE_HEADERS = /^(?:accept(?:-.*)?|user-agent)$/;
 
 const isUrl = (value: unknown): value is string | URL =>
   typeof value === 'string' || (isRecord(value) && typeof value.href === 'string');
-const anObject = optional(check<never>('an object', (value) => typeof value === 'object' && value !== null));
+const anObject = optional(anyObject as Rule<never>);
 const nextPageRule: Rule<NextPage> = group({
   url: optional(check<string | URL>('a string or a URL', isUrl)),
   query: anObject,
   headers: anObject,
-  body: check<unknown>('any value', () => true),
+  body: anything,
 });
 
 /** Makes the requests for later pages from that for the first. */
@@ -50,7 +51,7 @@ export class PageRequests {
     firstResponse: HttpResponse,
   ) {
     this.origin = parseTarget(requestedUrl(firstResponse)).origin;
-    this.layered = firstResponse.request?.call.options ?? first.options;
+    this.layered = firstResponse.request === undefined ? first.options : callOf(firstResponse.request).settings;
     const { query } = this.layered;
     this.viewKeys = query === undefined || query === first.options.query ? [] : entriesOf(query).map(([key]) => key);
   }
@@ -77,7 +78,7 @@ export class PageRequests {
       url: address,
       options: {
         ...options,
-        query: layerQueries(options.query, query),
+        query: layerEntries([options.query, query]) as HttpQuery,
         headers: layerHeaders(options.headers, headers),
         body: body ?? options.body,
       },
@@ -135,7 +136,7 @@ export class PageRequests {
 
 /** The URL that a response's call began with. */
 export function requestedUrl(response: HttpResponse): string {
-  return response.request?.call.url ?? response.url;
+  return response.request === undefined ? response.url : callOf(response.request).url;
 }
 
 /**
@@ -149,11 +150,6 @@ function queryFor({ path }: Target, first: HttpQuery | undefined, viewKeys: read
     ...removed.map(([key]) => [key, null] as const),
     ...viewKeys.filter((key) => written.has(key)).map((key) => [key, written.getAll(key)] as const),
   ]);
-}
-
-function layerQueries(under: HttpQuery = {}, over: HttpQuery = {}): HttpQuery {
-  const changes = entriesOf(over).filter(([, value]) => value !== undefined);
-  return Object.fromEntries([...entriesOf(under), ...changes]) as HttpQuery;
 }
 
 function blame<T>(

@@ -1,7 +1,6 @@
 import type { HttpHeadersInit } from '../../message/http-headers.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import type { StandardSchema } from '../../message/standard-schema.js';
-import { schemaRule } from '../../message/streams/json-lines.js';
+import { schemaRule, type StandardSchema } from '../../message/standard-schema.js';
 import type { HttpQuery } from '../../message/url/query.js';
 import { optional, withDefault } from '../../options/option-rule.js';
 import { callback, count } from '../../options/value-rules.js';

@@ -1,14 +1,13 @@
+import { callOf } from '../../call/call.js';
 import { HttpContentException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import { responseFailure } from '../../message/response-errors.js';
+import { responseFailure, validateBody } from '../../message/response-errors.js';
 import { splitOptions } from '../method-options.js';
 import type { Send } from '../send.js';
 import { PageHistory } from './page-history.js';
 import { type PageRequest, PageRequests, requestedUrl } from './page-request.js';
 import { paginateFields, type PaginateOptions } from './paginate-options.js';
-
-export type { PaginateOptions };
 
 /** The items of every page. Each page is a call of its own, made when the loop reaches it. */
 export async function* paginate<T, Page>(
@@ -36,7 +35,7 @@ export async function* paginate<T, Page>(
     const json = await response.json();
     // An empty body, as in a 204, is a page with no items, and holds nothing for the caller's functions to read.
     const empty = json === undefined;
-    const page = schema === undefined || empty ? json : await response.validate(schema, json, `page ${number}`);
+    const page = schema === undefined || empty ? json : await validateBody(response, schema, json, `page ${number}`);
     if (!empty) yield* listOf<T>(response, items === undefined ? page : await items(page, response), number);
 
     if (next === undefined) request = requests.fromHeader(response);
@@ -53,8 +52,9 @@ export async function* paginate<T, Page>(
 
 /** A `GET` that was redirected is also a request for the URL that answered. */
 function addressesOf(response: HttpResponse): string[] {
-  const call = response.request?.call;
-  return call?.redirected === true && call.method === 'GET' ? [call.url, response.url] : [requestedUrl(response)];
+  const { request, sent = request } = response;
+  const moved = sent?.redirected === true && callOf(sent).method === 'GET';
+  return moved ? [requestedUrl(response), response.url] : [requestedUrl(response)];
 }
 
 function listOf<T>(response: HttpResponse, found: unknown, number: number): Iterable<T> {

@@ -7,7 +7,8 @@ import { parseTarget, type Target } from '../../message/url/url.js';
  * A link to the discovered endpoint that answered, as the service's own URL; any other link as it is. Most servers
  * write their links from the `Host` and the path that they were sent, and do not know the service's name.
  */
-export function onService(link: Target, { request }: HttpResponse): Target {
+export function onService(link: Target, response: HttpResponse): Target {
+  const request = response.sent ?? response.request;
   if (request?.logicalUrl === undefined) return link;
   const service = parseTarget(request.logicalUrl);
   if (service.origin === request.origin || service.origin === link.origin) return link;

@@ -1,42 +1,41 @@
-import type { ClientScope } from '../../call/client-scope.js';
+import { type Feature, type FeatureScope, settingsOf, type StepState } from '../../call/feature.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { isReplayable } from '../../message/body/payload.js';
 import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
 import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import type { OriginPolicy } from '../../message/url/origin-policy.js';
-import type { AuthSettings } from './auth-options.js';
+import { off } from '../../options/value-rules.js';
+import { authRule, type AuthSettings } from './auth-options.js';
 import { providerSource } from './bearer-provider.js';
-import { oauth2Source, type SendDirect } from './oauth2.js';
+import { oauth2Source } from './oauth2.js';
 import { queryKeyStep } from './query-key.js';
 import { NoToken } from './token.js';
 import { TokenStore } from './token-store.js';
 
-export type { DirectRequest } from './oauth2.js';
-
 /** Adds the client's credentials to requests for the origins that it names. */
-export function authStep(
-  settings: AuthSettings,
-  scope: ClientScope,
-  origins: OriginPolicy,
-  sendDirect: SendDirect,
-): HttpHandlerFn {
-  const step = credentialsStep(settings, scope, sendDirect);
-  return (request, next) =>
-    request.call.options.auth !== false && origins.trusts(request.origin) ? step(request, next) : next(request);
-}
+export const authFeature: Feature<'auth', AuthSettings | undefined, StepState> = {
+  option: 'auth',
+  rule: authRule,
+  callRule: off,
+  create(settings, scope) {
+    if (settings === undefined) return undefined;
+    const authorize = credentialsStep(settings, scope);
+    const applies = (request: HttpRequest): boolean =>
+      !request.foreign && settingsOf(request, authFeature) !== false && scope.origins.trusts(request.origin);
+    return { step: (request, next) => (applies(request) ? authorize(request, next) : next(request)) };
+  },
+};
 
-function credentialsStep(settings: AuthSettings, { logger }: ClientScope, sendDirect: SendDirect): HttpHandlerFn {
+function credentialsStep(settings: AuthSettings, scope: FeatureScope): HttpHandlerFn {
   switch (settings.kind) {
     case 'header':
       return (request, next) => next(withHeader(request, settings.name, settings.value));
     case 'query':
       return queryKeyStep(settings.pair);
     case 'provider':
-      return tokenStep(new TokenStore(providerSource(settings.provider), logger));
+      return tokenStep(new TokenStore(providerSource(settings.provider), scope.logger));
     case 'oauth2':
-      return tokenStep(new TokenStore(oauth2Source(settings.oauth2, sendDirect), logger));
+      return tokenStep(new TokenStore(oauth2Source(settings.oauth2, scope), scope.logger));
   }
 }
 
@@ -54,7 +53,7 @@ function tokenStep(tokens: TokenStore): HttpHandlerFn {
     refused: string,
     refusal: HttpResponse,
   ): Promise<HttpResponse> {
-    if (!isReplayable(request.payload)) {
+    if (!request.replayable) {
       tokens.retire(refused, request);
       return refusal;
     }

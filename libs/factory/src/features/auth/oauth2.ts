@@ -1,29 +1,23 @@
+import { detachedCall, firstRequest } from '../../call/call.js';
+import { deadline } from '../../call/deadline.js';
+import type { FeatureScope } from '../../call/feature.js';
 import { conceal } from '../../errors/concealed-error.js';
 import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import type { HttpHeadersInit } from '../../message/http-headers.js';
+import { encodeBody } from '../../message/body/payload.js';
+import { mergeHeaders, USER_AGENT } from '../../message/header-merge.js';
+import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { parseIfJson } from '../../message/http-response-exception.js';
+import { withContentType } from '../../message/request-parts.js';
 import { statusFailure } from '../../message/response-errors.js';
-import type { Target } from '../../message/url/url.js';
 import { isRecord } from '../../support/records.js';
 import { maskUrl } from '../../support/redaction.js';
 import type { OAuth2Settings } from './oauth2-options.js';
 import { basicValue, bearerValue, type Grant, lifetimeOf, NoToken, type TokenSource } from './token.js';
 
-/** A request on the client's transport, past its handlers and policies. It belongs to no caller and follows no redirect. */
-export interface DirectRequest {
-  readonly method: string;
-  readonly target: Target;
-  readonly headers: HttpHeadersInit;
-  readonly body: unknown;
-  /** Milliseconds. */
-  readonly timeout: number;
-}
-
-export type SendDirect = (request: DirectRequest) => Promise<HttpResponse>;
-
 const ASSUMED_LIFETIME = 300_000;
+const MAX_RESPONSE_SIZE = 1024 * 1024;
 
 // Only these are quoted. Any other text from the server may repeat what it was sent.
 const KNOWN_ERRORS = new Set([
@@ -40,16 +34,15 @@ const KNOWN_ERRORS = new Set([
 ]);
 
 /** Gets tokens by the client credentials grant. */
-export function oauth2Source(settings: OAuth2Settings, send: SendDirect): TokenSource {
+export function oauth2Source(settings: OAuth2Settings, scope: FeatureScope): TokenSource {
   const endpoint = `the token endpoint ${maskUrl(settings.tokenUrl.origin + settings.tokenUrl.path)}`;
-  const request = tokenRequest(settings);
   return {
     dependable: true,
     async ask(): Promise<Grant> {
       let response: HttpResponse;
       let text: string;
       try {
-        response = await send(request);
+        response = await requestToken(settings, scope);
         text = await response.text();
       } catch (error) {
         if (error instanceof HttpTimeoutException && error.phase === 'total')
@@ -65,10 +58,11 @@ export function oauth2Source(settings: OAuth2Settings, send: SendDirect): TokenS
   };
 }
 
-function tokenRequest(settings: OAuth2Settings): DirectRequest {
-  const { clientId, clientSecret, scope, parameters } = settings;
+/** It goes on the client's transport, past its handlers and policies, and follows no redirect. */
+function requestToken(settings: OAuth2Settings, client: FeatureScope): Promise<HttpResponse> {
+  const { tokenUrl, timeout, clientId, clientSecret, scope, parameters } = settings;
   const form = new URLSearchParams('grant_type' in parameters ? {} : { grant_type: 'client_credentials' });
-  const headers: Record<string, string> = { accept: 'application/json' };
+  const headers: Record<string, string> = { 'user-agent': USER_AGENT, accept: 'application/json' };
   if (scope.length > 0) form.set('scope', scope.join(' '));
   for (const [field, values] of Object.entries(parameters)) for (const value of values) form.append(field, value);
   if (clientSecret !== undefined && settings.clientAuthentication === 'basic') {
@@ -77,13 +71,11 @@ function tokenRequest(settings: OAuth2Settings): DirectRequest {
     form.set('client_id', clientId);
     if (clientSecret !== undefined) form.set('client_secret', clientSecret);
   }
-  return {
-    method: 'POST',
-    target: settings.tokenUrl,
-    headers: { ...headers, ...settings.headers },
-    body: form,
-    timeout: settings.timeout,
-  };
+  const limits = { timeout, maxResponseSize: MAX_RESPONSE_SIZE, idempotent: true };
+  const call = detachedCall(client, 'POST', tokenUrl.origin + tokenUrl.path, limits);
+  const payload = encodeBody(form, { serializer: JSON, contentType: undefined, json: false });
+  const sent = withContentType(mergeHeaders(HttpHeaders.of(headers), settings.headers), payload);
+  return deadline(firstRequest(call, tokenUrl, sent, payload), client.transport);
 }
 
 /** RFC 6749 §2.3.1. A tilde stays as it is: it needs no escape, and some servers do not decode. */

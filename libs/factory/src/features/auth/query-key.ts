@@ -1,15 +1,14 @@
-import type { Call } from '../../call/call.js';
+import { CallSlot } from '../../call/call-slot.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
-import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { joinQuery, mergeQueryStrings, splitQuery } from '../../message/url/query.js';
 
 /** For each call that has sent a key, what takes that key out of a link. */
-const removers = new WeakMap<Call, (link: string) => string>();
+const remover = new CallSlot<(link: string) => string>();
 
 /** A link that a response gave, without the key of its call. The client adds that again where it may go. */
-export function withoutQueryKey(link: string, { request }: HttpResponse): string {
-  return (request && removers.get(request.call)?.(link)) ?? link;
+export function withoutQueryKey(link: string, { request, sent = request }: HttpResponse): string {
+  return (sent && remover.get(sent.call)?.(link)) ?? link;
 }
 
 /** Adds a key to the query. `pair` is the name and the value, already escaped. */
@@ -29,12 +28,12 @@ export function queryKeyStep(pair: string): HttpHandlerFn {
   function cleaned(response: HttpResponse): HttpResponse {
     if (response.status < 300 || response.status > 399 || !response.headers.has('location')) return response;
     const location = response.headers.getAll('location').map(withoutKey);
-    return Object.assign(response, { headers: HttpHeaders.of({ ...response.headers.values, location }) });
+    return response.with({ headers: { location } });
   }
 
   return (request, next) => {
     const [path, query] = splitQuery(request.path);
-    removers.set(request.call, withoutKey);
+    remover.set(request.call, withoutKey);
     return next(request.routeTo(request.origin, joinQuery(path, mergeQueryStrings(query, pair)))).then(cleaned);
   };
 }

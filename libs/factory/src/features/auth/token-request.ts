@@ -1,5 +1,3 @@
-import { InboundContext } from '../../call/inbound-context.js';
-import { correlationIdIn } from '../../call/trace-ids.js';
 import type { Cancellation } from '../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
@@ -53,15 +51,4 @@ export class TokenRequest {
       if (--this.waiters === 0) this.abandoned = true;
     }
   }
-}
-
-/**
- * Starts work that other callers will wait for, so that the disconnect of this one cannot cancel it. The rest of the
- * context stays: a token function may read it to learn whose token is wanted.
- */
-export function withoutInboundSignal<T>(work: () => T): T {
-  const inbound = InboundContext.current();
-  if (inbound === undefined) return work();
-  const madeUp = correlationIdIn(inbound.headers) === undefined && { 'x-correlation-id': inbound.correlationId };
-  return InboundContext.run({ headers: { ...inbound.headers.values, ...madeUp } }, work);
 }

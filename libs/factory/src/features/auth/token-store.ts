@@ -1,9 +1,11 @@
+import { callOf } from '../../call/call.js';
 import type { Logger } from '../../call/client-scope.js';
+import { withoutInboundSignal } from '../../call/inbound-context.js';
 import { messageOf } from '../../errors/error-code.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import { now } from '../../support/clock.js';
 import type { Grant, TokenSource } from './token.js';
-import { TokenRequest, withoutInboundSignal } from './token-request.js';
+import { TokenRequest } from './token-request.js';
 
 const SHORTEST_LIFETIME = 1000;
 const RENEWAL_LEAD = 60_000;
@@ -74,12 +76,13 @@ export class TokenStore {
   }
 
   /** Another token in place of one that got a 401, or `undefined` if there is none worth sending. */
-  async replace(token: string, { call, cancellation }: HttpRequest): Promise<string | undefined> {
+  async replace(token: string, request: HttpRequest): Promise<string | undefined> {
+    const { cancellation } = request;
     const current = this.current();
     if (current !== undefined && current !== token) return current;
     if (this.isFutile(token)) return undefined;
     const others = [this.asking, this.refusals.get(token)?.replacement];
-    const replacement = this.replacementOf(token, call.startedAt);
+    const replacement = this.replacementOf(token, callOf(request).lifetime.startedAt);
     let grant = await replacement.wait(cancellation);
     if (grant.lifetime === undefined && this.hasShared && others.includes(replacement))
       grant = await this.ask(true).wait(cancellation);
@@ -95,11 +98,11 @@ export class TokenStore {
   }
 
   /** Notes a 401 for a request that cannot be sent again, so that the next one has a new token. */
-  retire(token: string, { call }: HttpRequest): void {
+  retire(token: string, request: HttpRequest): void {
     if (now() < this.retireAfter || this.isFutile(token) || (this.kept?.authorization ?? token) !== token) return;
     // With no replay, nothing tells whether the new token helped.
     this.retireAfter = now() + PAUSE;
-    this.replacementOf(token, call.startedAt);
+    this.replacementOf(token, callOf(request).lifetime.startedAt);
   }
 
   /** Callers who held the same token are the same user. One whose 401 comes late takes what the first one got. */

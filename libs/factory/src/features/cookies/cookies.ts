@@ -1,11 +1,11 @@
+import { type Feature, settingsOf, type StepState } from '../../call/feature.js';
 import { conceal } from '../../errors/concealed-error.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
+import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { splitQuery } from '../../message/url/query.js';
-import type { Rule } from '../../options/option-rule.js';
-import { group, switchable } from '../../options/shape-rules.js';
+import { group, orOff, switchable } from '../../options/shape-rules.js';
 import { withMethods } from '../../options/value-rules.js';
 
 /** The part of tough-cookie's `CookieJar` that the client uses. Either method may be async. */
@@ -21,21 +21,23 @@ export interface CookiesOptions {
   jar: HttpCookieJar;
 }
 
-export const cookiesRule: Rule<CookiesOptions | undefined> = switchable(
-  group({ jar: withMethods<HttpCookieJar>('getCookieString', 'setCookie') }),
-  false,
-);
+const jarRule = withMethods<HttpCookieJar>('getCookieString', 'setCookie');
 
 /** Sends a jar's cookies and stores those that come back, on every attempt and hop. A call's jar wins over the client's. */
-export function cookiesStep(settings: CookiesOptions | undefined): HttpHandlerFn {
-  return (request, next) => {
-    const options = request.call.options.cookies ?? settings;
-    return options === undefined || options === false ? next(request) : exchange(options, request, next);
-  };
-}
+export const cookiesFeature: Feature<'cookies', CookiesOptions | undefined, StepState> = {
+  option: 'cookies',
+  rule: switchable(group({ jar: jarRule }), false),
+  // A call may give any object that has a jar, such as its user's session.
+  callRule: orOff({ read: (value, at) => ({ jar: jarRule.read((value as CookiesOptions).jar, at.child('jar')) }) }),
+  create: () => ({
+    step(request, next): Promise<HttpResponse> {
+      const settings = settingsOf(request, cookiesFeature);
+      return settings ? exchange(settings.jar, request, next) : next(request);
+    },
+  }),
+};
 
-async function exchange(options: CookiesOptions, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
-  const jar = jarOf(options, request);
+async function exchange(jar: HttpCookieJar, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
   // A jar has no use for the query, which may hold a key, and knows no `https+http`.
   const url = request.origin.replace(/\+https?:/, ':') + splitQuery(request.path)[0];
   const stored = await useJar(request, undefined, () => jar.getCookieString(url));
@@ -50,14 +52,6 @@ async function exchange(options: CookiesOptions, request: HttpRequest, next: Htt
     throw error;
   }
   return response;
-}
-
-/** A call's options have been checked only to be an object. */
-function jarOf(options: CookiesOptions, { call }: HttpRequest): HttpCookieJar {
-  const jar = options.jar as Partial<HttpCookieJar> | null | undefined;
-  if (typeof jar?.getCookieString === 'function' && typeof jar.setCookie === 'function') return options.jar;
-  const reason = '"cookies" must be { jar }, where the jar has getCookieString() and setCookie()';
-  throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest' });
 }
 
 function useJar(request: HttpRequest, status: number | undefined, use: () => unknown): Promise<unknown> {

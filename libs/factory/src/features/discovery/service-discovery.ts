@@ -1,5 +1,8 @@
-import type { Call } from '../../call/call.js';
+import { callOf } from '../../call/call.js';
+import { CallSlot } from '../../call/call-slot.js';
 import type { ClientScope } from '../../call/client-scope.js';
+import type { Feature, FeatureState } from '../../call/feature.js';
+import { withLease } from '../../call/lease.js';
 import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
@@ -8,9 +11,10 @@ import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import type { Target } from '../../message/url/url.js';
 import { OptionPath } from '../../options/option-path.js';
-import type { Cancellation } from '../../support/cancellation.js';
+import type { CircuitBreaker } from '../resilience/breaker/circuit-breaker.js';
+import { resilienceFeature } from '../resilience/resilience.js';
 import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
-import type { DiscoverySettings } from './discovery-options.js';
+import { discoveryRule, type DiscoverySettings } from './discovery-options.js';
 import { liesOn, locationOf, pathBelow } from './endpoint-location.js';
 import { listedResolver } from './listed-services.js';
 import type { Source } from './lookup.js';
@@ -19,6 +23,11 @@ import { parseServiceName, passThroughOrigin } from './service-name.js';
 import { variableResolver } from './variable-resolver.js';
 
 const MAX_NAMES = 1000;
+
+/** The origins that a call's current hop has tried, oldest first. */
+const triedOrigins = new CallSlot<readonly string[]>();
+/** Where the last redirect that a call had from an endpoint pointed. */
+const lastLocation = new CallSlot<Target | undefined>();
 
 /** The services that a client has resolved. Names that went to ordinary DNS are not listed. */
 export interface DiscoveryStats {
@@ -37,24 +46,26 @@ export interface DiscoveryStats {
 }
 
 /** Chooses an endpoint for each attempt. */
-export class ServiceDiscovery {
+export const discoveryFeature: Feature<'discovery', DiscoverySettings | undefined, ServiceDiscovery | undefined> = {
+  option: 'discovery',
+  rule: discoveryRule,
+  create: (settings, scope) => settings && new ServiceDiscovery(settings, scope, scope.use(resilienceFeature).breaker),
+};
+
+class ServiceDiscovery implements FeatureState {
   private readonly services = new Map<string, Service>();
-  /** The origins that a call's current hop has tried, oldest first. */
-  private readonly tried = new WeakMap<Call, string[]>();
-  /** Where the last redirect that a call had from an endpoint pointed. */
-  private readonly locations = new WeakMap<Call, Target | undefined>();
   private readonly context: ServiceContext;
   private readonly balance: Balance;
   private readonly isClosed: Usable;
 
-  constructor(settings: DiscoverySettings, scope: ClientScope, isOpen: (origin: string) => boolean) {
+  constructor(settings: DiscoverySettings, scope: ClientScope, breaker: CircuitBreaker | undefined) {
     this.context = { sources: sourcesOf(settings, scope.name), refresh: settings.refresh, scope, busy: new Set() };
     this.balance = settings.balance;
-    this.isClosed = ({ origin }) => !isOpen(origin);
+    this.isClosed = ({ origin }) => breaker?.isOpen(origin) !== true;
   }
 
   readonly step: HttpHandlerFn = (request, next) => {
-    // A stranger who chose the URL must not reach services by names that only this client knows.
+    // A redirect from an untrusted origin must not reach a service by a name that only this client can resolve.
     const service = request.foreign ? undefined : (this.services.get(request.origin) ?? this.add(request.origin));
     if (service === undefined) return next(passedThrough(request));
     const lookup = service.use();
@@ -70,23 +81,21 @@ export class ServiceDiscovery {
     return { ...target, origin: from, path: pathBelow(endpoint.prefix, target) };
   }
 
-  stats(): DiscoveryStats {
+  stats(): { discovery: DiscoveryStats } {
     const resolved = [...this.services.values()].filter(({ tiers }) => tiers.length > 0);
-    return {
-      services: resolved.map(({ origin, failure, tiers }) => ({
-        origin,
-        stale: failure !== undefined,
-        endpoints: tiers.flat().map(({ origin, prefix, priority, weight, inFlight }) => ({
-          url: origin + prefix,
-          priority,
-          weight,
-          inFlight,
-        })),
+    const services = resolved.map(({ origin, failure, tiers }) => ({
+      origin,
+      stale: failure !== undefined,
+      endpoints: tiers.flat().map(({ origin, prefix, priority, weight, inFlight }) => ({
+        url: origin + prefix,
+        priority,
+        weight,
+        inFlight,
       })),
-    };
+    }));
+    return { discovery: { services } };
   }
 
-  /** Drops timers and lookups. Called whenever a retired client has no call; the client may be used again afterwards. */
   releaseIdle(): void {
     for (const service of this.context.busy) service.stop();
   }
@@ -113,38 +122,37 @@ export class ServiceDiscovery {
     if (service.answer === undefined) return Promise.reject(unresolved(request, service.failure?.cause));
     const endpoint = this.endpointFor(service.tiers, request);
     if (endpoint === undefined) return next(passedThrough(request));
-    const leave = countInFlight(endpoint, request.cancellation);
-    return next(routed(request, endpoint)).then(
+    endpoint.inFlight++;
+    return withLease(routed(request, endpoint), next, () => endpoint.inFlight--).then(
       (response) => {
-        leave();
         if (response.status >= 301 && response.status <= 308)
-          this.locations.set(request.call, locationOf(response, request.url));
+          lastLocation.set(request.call, locationOf(response, request.url));
         return response;
       },
       (error: unknown) => {
-        leave();
         if (isUnreachable(error)) service.suspect();
         throw error;
       },
     );
   }
 
-  private endpointFor(tiers: readonly Endpoint[][], { call, attempt }: HttpRequest): Endpoint | undefined {
+  private endpointFor(tiers: readonly Endpoint[][], request: HttpRequest): Endpoint | undefined {
+    const { call, attempt } = request;
     if (tiers.length === 0) return undefined;
-    const tried = attempt === 1 ? undefined : this.tried.get(call);
+    const tried = attempt === 1 ? undefined : triedOrigins.get(call);
     const endpoint =
-      (tried === undefined ? this.redirectedTo(tiers, call) : this.another(tiers, tried)) ??
+      (tried === undefined ? this.redirectedTo(tiers, request) : this.another(tiers, tried)) ??
       choose(tiers, this.balance, this.isClosed) ??
       // Every breaker is open, and it is for one of them to say so.
       choose(tiers, this.balance, () => true);
     if (endpoint !== undefined)
-      this.tried.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
+      triedOrigins.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
     return endpoint;
   }
 
   /** The one that a redirect named. A follower that points to its leader would only point there again. */
-  private redirectedTo(tiers: readonly Endpoint[][], call: Call): Endpoint | undefined {
-    const target = call.redirected ? this.locations.get(call) : undefined;
+  private redirectedTo(tiers: readonly Endpoint[][], { call, redirected }: HttpRequest): Endpoint | undefined {
+    const target = redirected === true ? lastLocation.get(call) : undefined;
     return target && choose(tiers, this.balance, (endpoint) => liesOn(target, endpoint) && this.isClosed(endpoint));
   }
 
@@ -168,20 +176,6 @@ function sourcesOf({ services, resolvers }: DiscoverySettings, client: string): 
   ];
 }
 
-/** Gives the function that ends the count. Cancellation ends it too, since a handler inside may never settle. */
-function countInFlight(endpoint: Endpoint, cancellation: Cancellation): () => void {
-  let counted = true;
-  const leave = (): void => {
-    if (counted) endpoint.inFlight--;
-    counted = false;
-    cancellation.unsubscribe(listener);
-  };
-  const listener = { onCancel: leave };
-  endpoint.inFlight++;
-  cancellation.subscribe(listener);
-  return leave;
-}
-
 function routed(request: HttpRequest, { origin, prefix, host }: Endpoint): HttpRequest {
   const copy = request.routeTo(origin, prefix + request.path);
   const { values } = request.headers;
@@ -193,8 +187,9 @@ function passedThrough(request: HttpRequest): HttpRequest {
   return request.origin.includes('+') ? request.routeTo(passThroughOrigin(request.origin), request.path) : request;
 }
 
-function unresolved({ call }: HttpRequest, cause: unknown): HttpRequestException {
-  call.attempts++;
+function unresolved(request: HttpRequest, cause: unknown): HttpRequestException {
+  const call = callOf(request);
+  call.attempts.begin();
   const reason = `the service's endpoints could not be found: ${describeFailure(cause)}`;
   return call.fail(HttpRequestException, reason, { code: 'NameResolutionError', cause });
 }

@@ -1,4 +1,5 @@
 import type { ClientScope } from '../../call/client-scope.js';
+import { annotationsOf } from '../../errors/annotations.js';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { runDetached } from '../../support/async-context.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
@@ -8,7 +9,7 @@ import { type Answer, lookUp, LookupTimeout, type Source } from './lookup.js';
 import type { ServiceName } from './service-name.js';
 
 /** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
-const PATIENCE = 1000;
+const STALE_WAIT = 1000;
 /** The least time between lookups that failures bring forward. */
 const SHORTEST_PAUSE = 1000;
 const LONGEST_PAUSE = 30_000;
@@ -84,7 +85,7 @@ export class Service {
           resolve();
         };
       });
-      if (this.answer !== undefined) lookup.timer = startTimer(() => lookup.release(), PATIENCE);
+      if (this.answer !== undefined) lookup.timer = startTimer(() => lookup.release(), STALE_WAIT);
     }
     void runDetached(() => this.run(lookup));
   }
@@ -146,7 +147,8 @@ function keyOf({ origin, prefix, host = '' }: Endpoint): string {
 /** The message of a user's error is left out: it may quote a registry's URL, with its token. */
 export function describeFailure(cause: unknown): string {
   if (cause instanceof LookupTimeout) return cause.message;
-  if (cause instanceof HttpClientConfigurationError) return cause.message.replace(/^HTTP client ".*?": |\.$/g, '');
+  const { reason } = annotationsOf(cause);
+  if (cause instanceof HttpClientConfigurationError && reason !== undefined) return reason.replace(/\.$/, '');
   const { code, name } = (cause ?? {}) as { code?: unknown; name?: unknown };
   const label = [code, name].find((item) => typeof item === 'string');
   return `a resolver failed${label === undefined ? '' : ` with ${printable(label, 64)}`}`;

@@ -1,18 +1,18 @@
+import { type Feature, type FeatureScope, settingsOf, type StepState } from '../../call/feature.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { isReplayable } from '../../message/body/payload.js';
 import { filterHeaders } from '../../message/header-merge.js';
 import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { isRedirect } from '../../message/is-redirect.js';
 import { originsRule } from '../../message/url/address-rules.js';
-import type { OriginPolicy } from '../../message/url/origin-policy.js';
 import { resolveReference, type Target } from '../../message/url/url.js';
 import { type Read, withDefault } from '../../options/option-rule.js';
 import { group, switchable } from '../../options/shape-rules.js';
-import { count } from '../../options/value-rules.js';
+import { count, off } from '../../options/value-rules.js';
 import { printable } from '../../support/redaction.js';
+import { discoveryFeature } from '../discovery/service-discovery.js';
 
 /** Which redirects a client follows. One from https to http never is. */
 export interface RedirectsOptions {
@@ -22,27 +22,27 @@ export interface RedirectsOptions {
   allowedOrigins?: readonly string[] | '*' | undefined;
 }
 
-export const redirectsRule = switchable(
+const redirectsRule = switchable(
   group({ max: withDefault(count(0, 1000), 20), allowedOrigins: withDefault(originsRule, '*') }),
   true,
 );
 
 type RedirectsSettings = NonNullable<Read<typeof redirectsRule>>;
 
-/** Knows which real endpoints stand for a service. */
-export interface ServiceAddresses {
-  /** A URL on a discovered endpoint as the service's own URL; any other URL as it is. */
-  logicalTarget(target: Target, from: string): Target;
-}
-
 const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|content-.*|range|user-agent)$/;
 
 /** Follows redirects by the Fetch standard's method rules, and keeps credentials from origins that the client does not know. */
-export function redirectsStep(
-  settings: RedirectsSettings,
-  origins: OriginPolicy,
-  services: ServiceAddresses | undefined,
-): HttpHandlerFn {
+export const redirectsFeature: Feature<'redirects', RedirectsSettings | undefined, StepState> = {
+  option: 'redirects',
+  rule: redirectsRule,
+  callRule: off,
+  create: (settings, scope) => settings && { step: redirectsStep(settings, scope) },
+};
+
+function redirectsStep(settings: RedirectsSettings, scope: FeatureScope): HttpHandlerFn {
+  const { origins } = scope;
+  const services = scope.use(discoveryFeature);
+
   async function follow(first: HttpRequest, redirect: HttpResponse, next: HttpNext): Promise<HttpResponse> {
     let [request, response] = [first, redirect];
     for (let followed = 0; isRedirect(response); followed++) {
@@ -69,15 +69,13 @@ export function redirectsStep(
         throw first.call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed', status });
       }
       request = redirected(request, status, target, known);
-      first.call.redirected = true;
       response = await next(request);
     }
     return response;
   }
 
   return (request, next) => {
-    if (request.call.options.redirects === false) return next(request);
-    request.call.followsRedirects = true;
+    if (settingsOf(request, redirectsFeature) === false) return next(request);
     return next(request).then((response) => (isRedirect(response) ? follow(request, response, next) : response));
   };
 }
@@ -103,11 +101,11 @@ function objectionTo(from: string, to: string, allowed: boolean): string | undef
 function redirected(request: HttpRequest, status: number, { origin, path }: Target, known: boolean): HttpRequest {
   const { method, call } = request;
   const becomesGet = status === 303 ? method !== 'GET' && method !== 'HEAD' : status <= 302 && method === 'POST';
-  if (!becomesGet && !isReplayable(request.payload)) {
+  if (!becomesGet && !request.replayable) {
     const reason = `the ${status} redirect asks for the body again, and a stream can be sent only once; use bytes, a Blob or fileBody()`;
     throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest', status });
   }
-  // Once a stranger has chosen the URL, it stays a stranger's choice, even if it leads back.
+  // After one redirect to an untrusted origin, every later hop is untrusted too, even one that leads back.
   const foreign = request.foreign || !known;
   const keeps = (name: string): boolean =>
     !(becomesGet && name.startsWith('content-')) &&
@@ -117,6 +115,7 @@ function redirected(request: HttpRequest, status: number, { origin, path }: Targ
     origin,
     path,
     foreign,
+    redirected: true,
     logicalUrl: undefined,
     method: becomesGet ? 'GET' : method,
     payload: becomesGet ? undefined : request.payload,

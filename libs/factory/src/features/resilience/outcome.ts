@@ -1,3 +1,5 @@
+import { callOf } from '../../call/call.js';
+import { annotationsOf } from '../../errors/annotations.js';
 import { codeOf } from '../../errors/error-code.js';
 import { HttpProtocolException, HttpRejectedException, HttpTimeoutException } from '../../errors/failure-exceptions.js';
 import type { HttpRequestException } from '../../errors/http-request-exception.js';
@@ -23,6 +25,8 @@ export function isTransientStatus(status: number): boolean {
 /** Whether another try may fare better. */
 export function isTransient({ response, error }: AttemptOutcome): boolean {
   if (response !== undefined) return isTransientStatus(response.status);
+  const { judgedStatus } = annotationsOf(error);
+  if (judgedStatus !== undefined) return isTransientStatus(judgedStatus);
   if (error instanceof HttpTimeoutException) return error.phase !== 'total';
   if (error instanceof HttpProtocolException) return PASSING_HTTP2_ERRORS.has(error.errorCode);
   switch (error.code) {
@@ -30,9 +34,8 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
     case 'ConnectionError':
     case 'TransportError':
     case 'ResponseEnded':
-      return true;
     case 'ProxyTunnelError':
-      return proxyMayRecover(error);
+      return true;
     case 'SecureConnectionError':
       return BROKEN_HANDSHAKES.has(codeOf(error.cause));
     default:
@@ -40,15 +43,9 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
   }
 }
 
-// The exception's `status` is for the upstream's own, so a proxy's stands only in the message.
-function proxyMayRecover({ message }: HttpRequestException): boolean {
-  const status = /: the proxy answered (\d{3})/.exec(message)?.[1];
-  return status === undefined || isTransientStatus(Number(status));
-}
-
 /** Whether this very call was refused by its own client. A nested call's rejection is a handler's error like any other. */
 export function isLocalRejection(request: HttpRequest, error: unknown): boolean {
-  return error instanceof HttpRejectedException && request.call.conclude(error);
+  return error instanceof HttpRejectedException && callOf(request).recognizes(error);
 }
 
 export function answered(request: HttpRequest, response: HttpResponse): AttemptOutcome {
@@ -57,7 +54,7 @@ export function answered(request: HttpRequest, response: HttpResponse): AttemptO
 
 /** `undefined` for what says nothing of the upstream: a cancellation, a local rejection, a mistake, a handler's error. */
 export function failed(request: HttpRequest, error: unknown): AttemptOutcome | undefined {
-  if (!request.call.conclude(error) || error instanceof HttpRejectedException) return undefined;
+  if (!callOf(request).recognizes(error) || error instanceof HttpRejectedException) return undefined;
   if (error.code === 'Canceled' || error.code === 'InvalidRequest') return undefined;
   return { request, response: undefined, error };
 }

@@ -9,6 +9,7 @@ export type {
   BreakerStateEvent,
   FallbackEvent,
   HedgeEvent,
+  PolicyEventBase,
   RetryEvent,
 } from './resilience-events.js';
 export type { CallResilienceOptions, ResilienceOptions } from './resilience-options.js';

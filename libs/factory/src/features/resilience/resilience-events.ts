@@ -1,4 +1,7 @@
+import type { RejectionEvent } from '../../call/rejection.js';
 import type { HttpRequestError } from '../../errors/http-request-error.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import { maskUrl } from '../../support/redaction.js';
 
 /** `closed` lets every request through, `open` none, and `half-open` one probe at a time. */
 export type BreakerState = 'closed' | 'open' | 'half-open';
@@ -54,4 +57,11 @@ export interface BreakerStateEvent {
   readonly origin: string;
   readonly state: BreakerState;
   readonly previous: BreakerState;
+}
+
+export type ResilienceEvent =
+  RetryEvent | HedgeEvent | AttemptTimeoutEvent | FallbackEvent | BreakerStateEvent | RejectionEvent;
+
+export function about(request: HttpRequest): PolicyEventBase {
+  return { client: request.client, method: request.method, url: maskUrl(request.logicalUrl ?? request.url) };
 }

@@ -1,12 +1,21 @@
-import type { Read, Rule } from '../../options/option-rule.js';
-import { group, switchable } from '../../options/shape-rules.js';
+import { type CallRule, settingsOf } from '../../call/feature.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import { type Read, refine, type Rule } from '../../options/option-rule.js';
+import { group, orOff, overrides, switchable } from '../../options/shape-rules.js';
 import { adaptBoolean, callback, duration } from '../../options/value-rules.js';
 import type { Duration } from '../../support/duration.js';
 import { breakerRule, type CircuitBreakerOptions } from './breaker/breaker-options.js';
 import { type ConcurrencyOptions, concurrencyRule } from './concurrency/concurrency-limit.js';
 import type { HttpFallback } from './fallback/fallback.js';
 import { type RateLimitOptions, rateLimitRule } from './rate-limit/rate-limit-options.js';
-import { type HedgingOptions, hedgingRule, type RetryOptions, retryRule } from './retry/retry-options.js';
+import {
+  callRetryRule,
+  type HedgingOptions,
+  hedgingRule,
+  type RetryOptions,
+  retryRule,
+  STANDARD_RETRY,
+} from './retry/retry-options.js';
 
 /** Changes to the standard set, which is retry, circuit breaker and attempt timeout. `false` turns a part off. */
 export interface ResilienceOptions {
@@ -38,7 +47,7 @@ export interface CallResilienceOptions {
 }
 
 /** Milliseconds, `true` for the standard rule, or `false`. */
-export const attemptTimeoutRule: Rule<number | boolean> = {
+const attemptTimeoutRule: Rule<number | boolean> = {
   read: (value = true, at) => (typeof value === 'boolean' ? value : duration().read(value, at)),
   adapt: adaptBoolean,
 };
@@ -48,7 +57,7 @@ const fallbackRule: Rule<HttpFallback | undefined> = {
   adapt: adaptBoolean,
 };
 
-export const resilienceRule = switchable(
+const resilienceRule = switchable(
   group({
     retry: switchable(retryRule, true),
     circuitBreaker: switchable(breakerRule, true),
@@ -62,3 +71,39 @@ export const resilienceRule = switchable(
 );
 
 export type ResilienceSettings = NonNullable<Read<typeof resilienceRule>>;
+
+const NO_POLICIES: ResilienceSettings = {
+  retry: undefined,
+  circuitBreaker: undefined,
+  attemptTimeout: false,
+  concurrency: undefined,
+  rateLimit: undefined,
+  hedging: undefined,
+  fallback: undefined,
+};
+
+const callChanges = orOff(
+  overrides({
+    retry: refine(switchable(callRetryRule, false), (retry) => retry ?? false),
+    attemptTimeout: attemptTimeoutRule,
+  } satisfies Record<keyof CallResilienceOptions, Rule<unknown>>),
+);
+
+const callResilienceRule: CallRule<ResilienceSettings | undefined, Read<typeof callChanges>> = {
+  ...callChanges,
+  resolve(given, client = NO_POLICIES): ResilienceSettings {
+    if (given === false) return { ...client, retry: undefined, hedging: undefined, attemptTimeout: false };
+    const { retry, attemptTimeout = client.attemptTimeout } = given;
+    if (retry === undefined) return { ...client, attemptTimeout };
+    if (retry === false) return { ...client, attemptTimeout, retry: undefined, hedging: undefined };
+    const hedging = retry.maxRetries === 0 ? undefined : client.hedging;
+    return { ...client, attemptTimeout, hedging, retry: { ...(client.retry ?? STANDARD_RETRY), ...retry } };
+  },
+};
+
+export const resilienceOption = { option: 'resilience', rule: resilienceRule, callRule: callResilienceRule } as const;
+
+/** The policies as they stand for this request's call. */
+export function policiesOf(request: HttpRequest): ResilienceSettings {
+  return settingsOf(request, resilienceOption) || NO_POLICIES;
+}

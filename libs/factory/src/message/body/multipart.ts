@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { blobChunks } from './blob-chunks.js';
-import type { Payload } from './payload.js';
 
 /** Encodes a form as the HTML standard does. Files are streamed, and the length is known beforehand. */
-export function encodeMultipart(form: FormData): Payload {
+export function encodeMultipart(form: FormData): {
+  contentType: string;
+  open: () => { length: number; chunks: AsyncIterable<Buffer> };
+} {
   const boundary = `----${randomUUID()}`;
   const parts: (Buffer | Blob)[] = [];
   for (const [name, value] of form) {
@@ -22,9 +24,8 @@ export function encodeMultipart(form: FormData): Payload {
   parts.push(Buffer.from(`--${boundary}--\r\n`));
   const length = parts.reduce((sum, part) => sum + (Buffer.isBuffer(part) ? part.length : part.size), 0);
   return {
-    source: form,
     contentType: `multipart/form-data; boundary=${boundary}`,
-    content: { replayable: true, open: () => ({ length, chunks: chunksOf(parts) }) },
+    open: () => ({ length, chunks: chunksOf(parts) }),
   };
 }
 

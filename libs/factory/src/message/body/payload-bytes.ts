@@ -1,14 +1,14 @@
-import type { Call } from '../../call/call.js';
 import { FileSystemException } from '../../errors/file-system-exception.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
-import type { HttpRequest } from '../http-request.js';
+import type { RequestCall } from '../request-call.js';
+import type { RequestParts } from '../request-parts.js';
 import { chunkBytes, type Payload, type StreamedContent } from './payload.js';
 
 const reading = new WeakMap<Payload, Promise<Buffer>>();
 
 /** A request's body in memory. A one-shot stream is replaced by its bytes, so that it can still be sent. */
-export async function readPayload({ payload, call, cancellation }: HttpRequest, maxSize: number): Promise<Buffer> {
+export async function readPayload({ payload, call, cancellation }: RequestParts, maxSize: number): Promise<Buffer> {
   if (payload === undefined) return Buffer.alloc(0);
   const { content } = payload;
   if (Buffer.isBuffer(content)) return content;
@@ -19,14 +19,14 @@ export async function readPayload({ payload, call, cancellation }: HttpRequest, 
 }
 
 /** What a call fails with when its own body cannot be read. */
-export function unreadableBody(call: Call, error: unknown): Error {
+export function unreadableBody(call: RequestCall, error: unknown): Error {
   if (error instanceof FileSystemException) return error;
   return call.refuse(
     error instanceof InvalidInput ? error : new InvalidInput('the request body could not be read', { cause: error }),
   ) as Error;
 }
 
-async function collect(content: StreamedContent, call: Call, maxSize: number): Promise<Buffer> {
+async function collect(content: StreamedContent, call: RequestCall, maxSize: number): Promise<Buffer> {
   const parts: Buffer[] = [];
   let size = 0;
   try {

@@ -5,8 +5,6 @@ import { parseMediaType } from './media-type.js';
 import { encodeMultipart } from './multipart.js';
 import { alreadyUsed, isSpent, sourceChunks, type SourceStream } from './source-stream.js';
 
-export { closeBody } from './source-stream.js';
-
 /** Reads and writes JSON, for numbers or dates that `JSON` would change. */
 export interface HttpSerializer {
   parse(text: string): unknown;
@@ -84,7 +82,10 @@ function encodeNative(source: object): Payload | undefined {
       content: Buffer.from((source as URLSearchParams).toString()),
     };
   }
-  if (tag === 'FormData' && Symbol.iterator in source) return encodeMultipart(source as FormData);
+  if (tag === 'FormData' && Symbol.iterator in source) {
+    const { contentType, open } = encodeMultipart(source as FormData);
+    return { source, contentType, content: { replayable: true, open } };
+  }
   if (tag === 'Blob' || tag === 'File') {
     const blob = source as Blob;
     const open = (): OpenedContent => ({ length: blob.size, chunks: blobChunks(blob) });

@@ -3,8 +3,7 @@ import { readOwnOptions } from '../../options/own-options.js';
 import { group } from '../../options/shape-rules.js';
 import { printable } from '../../support/redaction.js';
 import { parseMediaType } from '../body/media-type.js';
-import type { HttpResponse } from '../http-response.js';
-import { responseFailure } from '../response-errors.js';
+import { responseFailure, type ResponseParts } from '../response-errors.js';
 import { itemSizeRule, itemTooLarge, readItems } from './item-reader.js';
 import { LineSplitter } from './line-splitter.js';
 import { utf8Chunks } from './utf8-chunks.js';
@@ -31,11 +30,11 @@ const optionsRule = group({ maxEventSize: itemSizeRule });
 
 /** Reads a body in the HTML standard's event stream format. */
 export function readEvents(
-  response: HttpResponse,
+  response: ResponseParts,
   options?: EventStreamOptions,
 ): AsyncIterableIterator<ServerSentEvent> {
   return readItems(response, async function* (body) {
-    const { maxEventSize } = readOwnOptions(optionsRule, options);
+    const { maxEventSize } = readOwnOptions(optionsRule, options ?? {});
     const builder = new EventBuilder();
     const lines = new LineSplitter((bytes) => {
       if (builder.size + bytes > maxEventSize) throw itemTooLarge(response, 'an event', 'maxEventSize', maxEventSize);
@@ -87,7 +86,7 @@ class EventBuilder {
 }
 
 /** Any text is a valid event stream, so a JSON or HTML answer would pass for one with no events. */
-function refuseOtherContent(response: HttpResponse): void {
+function refuseOtherContent(response: ResponseParts): void {
   const type = parseMediaType(response.headers.get('content-type'))?.essence;
   if (type === 'text/event-stream') return;
   const reason = `the body is not an event stream (content type: ${printable(type ?? 'none')})`;

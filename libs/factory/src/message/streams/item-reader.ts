@@ -4,8 +4,7 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
 import { withDefault } from '../../options/option-rule.js';
 import { count } from '../../options/value-rules.js';
-import type { HttpResponse } from '../http-response.js';
-import { responseFailure } from '../response-errors.js';
+import { responseFailure, type ResponseParts } from '../response-errors.js';
 
 /** The limit on one event or line, in bytes. */
 export const itemSizeRule = withDefault(count(1), 8 * 1024 * 1024);
@@ -17,7 +16,7 @@ const DONE = { done: true, value: undefined } as const;
  * `return()` waits for a pending read, and does nothing before the first one.
  */
 export function readItems<T>(
-  response: HttpResponse,
+  response: ResponseParts,
   parse: (body: Readable) => AsyncIterable<T>,
 ): AsyncIterableIterator<T> {
   const { body } = response;
@@ -64,7 +63,7 @@ function isDiscarded(body: Readable): boolean {
 }
 
 /** `what` is the subject of the message, and `option` the name of the limit. */
-export function itemTooLarge(response: HttpResponse, what: string, option: string, limit: number): Error {
+export function itemTooLarge(response: ResponseParts, what: string, option: string, limit: number): Error {
   return responseFailure(response, HttpRequestException, `${what} is larger than the "${option}" of ${limit} bytes`, {
     code: 'ConfigurationLimitExceeded',
     limit: option,

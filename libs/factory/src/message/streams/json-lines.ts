@@ -1,12 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { HttpContentException } from '../../errors/failure-exceptions.js';
-import { optional } from '../../options/option-rule.js';
 import { readOwnOptions } from '../../options/own-options.js';
 import { group } from '../../options/shape-rules.js';
-import { check } from '../../options/value-rules.js';
-import type { HttpResponse } from '../http-response.js';
-import { notJson, responseFailure } from '../response-errors.js';
-import { isStandardSchema, type StandardSchema } from '../standard-schema.js';
+import { notJson, responseFailure, type ResponseParts, validateBody } from '../response-errors.js';
+import { schemaRule, type StandardSchema } from '../standard-schema.js';
 import { itemSizeRule, itemTooLarge, readItems } from './item-reader.js';
 import { LineSplitter } from './line-splitter.js';
 import { utf8Chunks } from './utf8-chunks.js';
@@ -19,14 +16,12 @@ export interface JsonLinesOptions<T = unknown> {
   maxLineSize?: number | undefined;
 }
 
-export const schemaRule = optional(check<StandardSchema>('a Standard Schema', isStandardSchema));
-
 const optionsRule = group({ schema: schemaRule, maxLineSize: itemSizeRule });
 
 /** Reads a body that has one JSON value on each line. Blank lines are skipped, and the last needs no line end. */
-export function readJsonLines<T>(response: HttpResponse, options?: JsonLinesOptions<T>): AsyncIterableIterator<T> {
+export function readJsonLines<T>(response: ResponseParts, options?: JsonLinesOptions<T>): AsyncIterableIterator<T> {
   return readItems(response, async function* (body) {
-    const { schema, maxLineSize } = readOwnOptions(optionsRule, options);
+    const { schema, maxLineSize } = readOwnOptions(optionsRule, options ?? {});
     let number = 0;
     const lines = new LineSplitter((bytes) => {
       if (bytes > maxLineSize) throw itemTooLarge(response, `line ${number + 1}`, 'maxLineSize', maxLineSize);
@@ -36,7 +31,7 @@ export function readJsonLines<T>(response: HttpResponse, options?: JsonLinesOpti
         const text = textOf(response, line, ++number);
         if (text === '') continue;
         const value = parse(response, text, number);
-        yield (schema === undefined ? value : await response.validate(schema, value, `line ${number}`)) as T;
+        yield (schema === undefined ? value : await validateBody(response, schema, value, `line ${number}`)) as T;
       }
     }
   });
@@ -47,14 +42,14 @@ async function* withLastLineEnd(chunks: AsyncIterable<Buffer>): AsyncGenerator<B
   yield Buffer.from('\n');
 }
 
-function textOf(response: HttpResponse, line: Buffer, number: number): string {
+function textOf(response: ResponseParts, line: Buffer, number: number): string {
   // `trim` also drops the BOM of each file in a body that was joined from several.
   if (isUtf8(line)) return line.toString().trim();
   const reason = `line ${number} is not UTF-8, and the content type names no other charset`;
   throw responseFailure(response, HttpContentException, reason, {});
 }
 
-function parse(response: HttpResponse, text: string, number: number): unknown {
+function parse(response: ResponseParts, text: string, number: number): unknown {
   try {
     return response.serializer.parse(text);
   } catch (error) {

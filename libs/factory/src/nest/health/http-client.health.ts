@@ -1,9 +1,11 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { RESPONSE } from '../../client/call-kinds.js';
 import type { HttpClient } from '../../client/http-client.js';
 import type { HttpRequestError } from '../../errors/http-request-error.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { SKIP_FALLBACK } from '../../features/resilience/fallback/fallback.js';
+import { skipsFallback } from '../../features/resilience/fallback/fallback.js';
 import type { BreakerState } from '../../features/resilience/resilience-events.js';
+import type { HttpResponse } from '../../message/http-response.js';
 import { OptionPath } from '../../options/option-path.js';
 import { optional, withDefault } from '../../options/option-rule.js';
 import { group } from '../../options/shape-rules.js';
@@ -40,9 +42,6 @@ const optionsRule = group({
   key: optional(text),
 });
 
-// A fallback's answer says nothing of the upstream.
-const PROBE_CONTEXT = { [SKIP_FALLBACK]: true };
-
 /**
  * Reports a client's health in the form that `@nestjs/terminus` takes, without depending on it. List it in the
  * `providers` of a module that imports `HttpClientFactoryModule`.
@@ -76,7 +75,10 @@ export class HttpClientHealthIndicator {
 
 async function probeOf(http: HttpClient, path: string, timeout: number): Promise<HttpClientHealth['probe']> {
   const startedAt = now();
-  const outcome = await http.get(path, { timeout, resilience: false, discardBody: true, context: PROBE_CONTEXT }).then(
+  const options = { timeout, resilience: false, discardBody: true };
+  // A fallback's answer says nothing of the upstream.
+  const probe = { kind: RESPONSE, method: 'GET', url: path, body: undefined, options, flag: skipsFallback };
+  const outcome = await http.invoke<HttpResponse>(probe).then(
     ({ status }) => ({ status }),
     (error: unknown) =>
       error instanceof HttpRequestException

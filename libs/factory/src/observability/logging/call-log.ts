@@ -5,6 +5,7 @@ import { InboundContext } from '../../call/inbound-context.js';
 import { annotate, annotationsOf } from '../../errors/annotations.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { AuthSettings } from '../../features/auth/auth-options.js';
+import { sentTraceId } from '../../features/propagation/propagation.js';
 import type { BreakerStateEvent, FallbackEvent, RetryEvent } from '../../features/resilience/resilience-events.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
@@ -19,7 +20,7 @@ import { RepeatLimit } from './repeat-limit.js';
 /** A client's log: one line for a call or an event, whatever the URL or the server put in it. */
 export class CallLog {
   private readonly level: LoggingSettings['level'];
-  private readonly exchange: ExchangeText | undefined;
+  readonly exchange: ExchangeText | undefined;
   private readonly repeats = new RepeatLimit((line) => this.scope.logger.warn(`${line} ${this.facts({})}`));
 
   constructor(
@@ -40,7 +41,7 @@ export class CallLog {
   ): void {
     if (failure !== undefined) this.callFailed(call, request, response, failure.error);
     else if (this.level !== undefined && response !== undefined) {
-      const traceId = call.traceId ?? InboundContext.current()?.traceId;
+      const traceId = sentTraceId.get(call) ?? InboundContext.current()?.traceId;
       this.scope.logger[this.level](this.callLine(call, request, response, `answered ${response.status}`, traceId));
     }
   }
@@ -66,7 +67,10 @@ export class CallLog {
     const failure = error instanceof HttpRequestException ? error : undefined;
     // A test double or a cache may throw one exception in many requests, so the request's own id comes first.
     const traceId =
-      call.traceId ?? InboundContext.current()?.traceId ?? (failure && annotationsOf(failure).loggedAs) ?? randomUUID();
+      sentTraceId.get(call) ??
+      InboundContext.current()?.traceId ??
+      (failure && annotationsOf(failure).loggedAs) ??
+      randomUUID();
     if (failure !== undefined) annotate(failure, { loggedAs: traceId });
     const outcome = outcomeOf(error);
     if (!this.repeats.admits(outcome)) return;
@@ -102,8 +106,8 @@ export class CallLog {
     verdict: string,
     traceId: string | undefined,
   ): string {
-    const duration = `${Math.round(now() - call.startedAt)}ms`;
-    const facts = this.facts({ attempts: call.attempts, duration, traceId });
+    const duration = `${Math.round(now() - call.lifetime.startedAt)}ms`;
+    const facts = this.facts({ attempts: call.attempts.count, duration, traceId });
     const exchange = request && this.exchange?.describe(request, response);
     return `${printable(call.method)} ${maskUrl(request?.template ?? call.url)} ${verdict} ${facts}${exchange ?? ''}`;
   }

@@ -1,7 +1,9 @@
+import { CallSlot } from '../../call/call-slot.js';
 import { CORRELATION_HEADERS } from '../../call/trace-ids.js';
 import type { AuthSettings } from '../../features/auth/auth-options.js';
 import { decodeText } from '../../message/body/charset.js';
 import { parseMediaType } from '../../message/body/media-type.js';
+import type { HttpHandlerFn } from '../../message/http-handler.js';
 import type { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
@@ -26,6 +28,9 @@ const HARMLESS_HEADERS = [
   ...['retry-after', 'ratelimit', 'x-ratelimit-limit', 'x-ratelimit-remaining', 'x-ratelimit-reset'],
 ];
 
+/** Each form that a call's request took in the pipeline. Inner steps add credentials, which a response may quote. */
+const requestsSeen = new CallSlot<Set<HttpRequest>>();
+
 /** Writes the headers and bodies of a call for its log line, redacted and capped. */
 export class ExchangeText {
   private readonly names: SecretNames;
@@ -39,13 +44,17 @@ export class ExchangeText {
     this.shown = new Set([...HARMLESS_HEADERS, ...(settings.headers ?? [])].filter((name) => !this.names.has(name)));
   }
 
+  /** Notes the request for `describe`. It goes before each step that can answer. */
+  readonly noteRequest: HttpHandlerFn = (request, next) => {
+    requestsSeen.set(request.call, (requestsSeen.get(request.call) ?? new Set()).add(request));
+    return next(request);
+  };
+
   /** Each part starts with a space. */
   describe(first: HttpRequest, response: HttpResponse | undefined): string {
     const request = response?.request ?? first;
-    // A response that a handler made knows only the request as that handler saw it.
-    const secrets = new SentSecrets([first, request, first.call.latest ?? first], this.names, (name) =>
-      this.shown.has(name),
-    );
+    const seen = [first, request, response?.sent ?? request, ...(requestsSeen.get(first.call) ?? [])];
+    const secrets = new SentSecrets(seen, this.names, (name) => this.shown.has(name));
     const parts = {
       requestHeaders: this.headers(request.headers, secrets),
       requestBody: this.body(request.payload?.content, request.headers, secrets),

@@ -1,3 +1,4 @@
+import { annotationsOf } from '../../errors/annotations.js';
 import { FileSystemException } from '../../errors/file-system-exception.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { printable } from '../../support/redaction.js';
@@ -14,8 +15,8 @@ export function outcomeOf(error: unknown): string {
 /** What the exception's message adds to its code. The message of any other error may hold anything, and is left out. */
 export function reasonOf(error: unknown): string | undefined {
   if (!(error instanceof HttpRequestException) || error.code === 'StatusNotSuccess') return undefined;
-  const lead = `HTTP client "${error.client}": ${error.method} ${error.url}: `;
-  return error.message.startsWith(lead) ? printable(error.message.slice(lead.length), 500) : undefined;
+  const { reason } = annotationsOf(error);
+  return reason === undefined ? undefined : printable(reason, 500);
 }
 
 /** A 4xx, a cancellation and a handler's own error are often expected, and should wake nobody. */

@@ -11,10 +11,10 @@ export function openTunnel(socket: Socket, proxy: Proxy, destination: Destinatio
   const credentials = proxy.authorization === undefined ? '' : `proxy-authorization: ${proxy.authorization}\r\n`;
   return new Promise((resolve, reject) => {
     let answer = '';
-    const finish = (reason?: string, cause?: unknown): void => {
+    const finish = (fault?: string | TransportFault, cause?: unknown): void => {
       socket.off('readable', read).off('close', closed).off('error', closed);
-      if (reason === undefined) resolve();
-      else reject(new TransportFault('ProxyTunnelError', reason, cause));
+      if (fault === undefined) resolve();
+      else reject(typeof fault === 'string' ? new TransportFault('ProxyTunnelError', fault, cause) : fault);
     };
     const closed = (error: unknown): void =>
       finish(
@@ -33,7 +33,7 @@ export function openTunnel(socket: Socket, proxy: Proxy, destination: Destinatio
       const status = /^HTTP\/1\.[01] (\d{3})/.exec(answer)?.[1];
       const rest = answer.slice(end.index + end[0].length);
       if (status === undefined) finish("the proxy's answer to CONNECT is not HTTP");
-      else if (!status.startsWith('2')) finish(refusal(status));
+      else if (!status.startsWith('2')) finish(proxyRefusal(Number(status)));
       else {
         if (rest !== '') socket.unshift(Buffer.from(rest, 'latin1'));
         finish();
@@ -44,6 +44,8 @@ export function openTunnel(socket: Socket, proxy: Proxy, destination: Destinatio
   });
 }
 
-export function refusal(status: string): string {
-  return `the proxy answered ${status}${status === '407' ? '; check the user name and password in its URL' : ''}`;
+export function proxyRefusal(status: number): TransportFault {
+  const hint = status === 407 ? '; check the user name and password in its URL' : '';
+  const fault = new TransportFault('ProxyTunnelError', `the proxy answered ${status}${hint}`);
+  return Object.assign(fault, { proxyStatus: status });
 }

@@ -12,7 +12,7 @@ import { codeOf } from '../../errors/error-code.js';
 import type { OptionPath } from '../../options/option-path.js';
 import { conflictIn, mergeWith, optional, type Rule } from '../../options/option-rule.js';
 import { group } from '../../options/shape-rules.js';
-import { callback, count, flag, oneOf, text } from '../../options/value-rules.js';
+import { anything, callback, count, flag, oneOf, text } from '../../options/value-rules.js';
 import { isRecord } from '../../support/records.js';
 import type { Destination } from './destination.js';
 
@@ -29,9 +29,6 @@ export type TlsSource = TlsOptions | (() => TlsOptions | PromiseLike<TlsOptions>
 
 const MAX_SESSIONS = 100;
 
-/** Node checks these when the context is made. */
-const material: Rule<unknown> = { read: (value) => value };
-
 // Node takes a `ca` that holds no certificate in silence, and then trusts nobody.
 const pem: Rule<unknown> = {
   read(value, at): unknown {
@@ -45,13 +42,14 @@ const pem: Rule<unknown> = {
 
 const version = optional(oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'));
 
+// Node checks the options that take `anything` when the context is made.
 export const tlsOptionsRule = group({
   ca: pem,
   cert: pem,
   key: pem,
   crl: pem,
-  pfx: material,
-  passphrase: { ...material, adapt: (value, at): unknown => text.adapt?.(value, at) },
+  pfx: anything,
+  passphrase: { ...anything, adapt: (value, at): unknown => text.adapt?.(value, at) },
   rejectUnauthorized: optional(flag),
   servername: optional(text),
   checkServerIdentity: optional(callback()),
@@ -63,7 +61,7 @@ export const tlsOptionsRule = group({
   minDHSize: optional(count(1)),
   secureOptions: optional(count(0)),
   secureProtocol: optional(text),
-  secureContext: material,
+  secureContext: anything,
   allowPartialTrustChain: optional(flag),
   honorCipherOrder: optional(flag),
   sessionTimeout: optional(count(0)),
@@ -71,8 +69,8 @@ export const tlsOptionsRule = group({
   clientCertEngine: optional(text),
   privateKeyEngine: optional(text),
   privateKeyIdentifier: optional(text),
-  dhparam: material,
-  ticketKeys: material,
+  dhparam: anything,
+  ticketKeys: anything,
 });
 
 export const tlsRule: Rule<TlsSource | undefined> = {

@@ -3,7 +3,7 @@ import { Client, type Dispatcher } from 'undici';
 import { codeOf } from '../../errors/error-code.js';
 import type { HeaderValues } from '../../message/http-headers.js';
 import type { Route } from '../connect/connector.js';
-import { refusal } from '../connect/proxy-tunnel.js';
+import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
 import { diagnose, TransportFault } from '../error-translation.js';
@@ -119,7 +119,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
-    this.receiver.request.call.delivered++;
+    this.receiver.attempt.delivered = true;
   }
 
   onResponseStarted(): void {
@@ -203,7 +203,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   }
 
   private refusedByProxy(): void {
-    this.receiver.request.call.delivered--;
-    this.receiver.broke(new TransportFault('ProxyTunnelError', refusal('407')));
+    this.receiver.attempt.delivered = false;
+    this.receiver.broke(proxyRefusal(407));
   }
 }

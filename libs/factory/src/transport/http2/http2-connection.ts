@@ -8,7 +8,7 @@ import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-o
 import { TransportFault } from '../error-translation.js';
 import type { Receiver } from '../receiver.js';
 import type { Upload } from '../upload.js';
-import { Http2Exchange } from './http2-exchange.js';
+import { Http2Exchange, type Http2Session } from './http2-exchange.js';
 
 const STREAM_WINDOW = 256 * 1024;
 // Only the streams' own windows hold a sender back, so a slow reader does not stall its neighbours.
@@ -16,7 +16,7 @@ const CONNECTION_WINDOW = 16 * 1024 * 1024;
 // A session with no memory left refuses frames, and the default is 10 MB.
 const SESSION_MEMORY_MB = 1024;
 // Retiring a session that was only slow costs one handshake, so this can be short.
-const PING_PATIENCE = 1000;
+const PING_TIMEOUT = 1000;
 
 export interface Http2Owner {
   readonly route: Route;
@@ -28,13 +28,11 @@ export interface Http2Owner {
  * One HTTP/2 session, on Node's own client. undici 7 does not serve here: it fails accepted streams on a graceful
  * GOAWAY, and reports a body that a reset cut short as complete.
  */
-export class Http2Connection implements Connection {
+export class Http2Connection implements Connection, Http2Session {
   used = false;
   /** Resolves once the server has sent its settings, which say how many streams it takes. */
   readonly ready: Promise<void>;
-  /** From the server's GOAWAY: its error code, and the last stream that it may have acted on. */
-  goaway: { readonly code: number; readonly lastStream: number } | undefined = undefined;
-  /** What ended the session, if an error did. */
+  goaway: Http2Session['goaway'] = undefined;
   error: Error | undefined = undefined;
   readonly session: ClientHttp2Session;
   private capacity = 0;
@@ -95,10 +93,10 @@ export class Http2Connection implements Connection {
 
   release(): void {
     this.active--;
-    this.restIfUnused();
+    this.idleIfUnused();
   }
 
-  restIfUnused(): void {
+  idleIfUnused(): void {
     if (this.active > 0) return;
     if (this.usable) this.setIdle(true);
     else this.close();
@@ -107,7 +105,7 @@ export class Http2Connection implements Connection {
   /** Giving up a stream leaves its session open, so one whose server has gone silent would take request after request. */
   checkAlive(): void {
     if (this.pingTimer !== undefined || !this.usable) return;
-    this.pingTimer = startTimer(() => this.retire(), PING_PATIENCE)?.unref();
+    this.pingTimer = startTimer(() => this.retire(), PING_TIMEOUT)?.unref();
     this.session.ping(() => {
       clearTimeout(this.pingTimer);
       this.pingTimer = undefined;
@@ -117,7 +115,7 @@ export class Http2Connection implements Connection {
   /** Takes no more streams, and closes after the last. */
   retire(): void {
     this.retired = true;
-    this.restIfUnused();
+    this.idleIfUnused();
   }
 
   private close(): void {

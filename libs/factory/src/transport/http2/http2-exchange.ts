@@ -1,15 +1,32 @@
-import { type ClientHttp2Stream, constants, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
+import {
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  constants,
+  type IncomingHttpHeaders,
+  type OutgoingHttpHeaders,
+} from 'node:http2';
 import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
 import { diagnose, TransportFault } from '../error-translation.js';
 import type { Receiver, Wire } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
-import type { Http2Connection } from './http2-connection.js';
 
 const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
 // RFC 9113 §8.2.2 forbids the first two. `host` becomes `:authority`.
 const NOT_SENT = new Set(['connection', 'proxy-connection', 'host']);
+
+/** What an exchange needs from the connection that carries it. */
+export interface Http2Session {
+  readonly session: ClientHttp2Session;
+  /** From the server's GOAWAY: its error code, and the last stream that it may have acted on. */
+  readonly goaway: { readonly code: number; readonly lastStream: number } | undefined;
+  /** What ended the session, if an error did. */
+  readonly error: Error | undefined;
+  used: boolean;
+  checkAlive(): void;
+  release(): void;
+}
 
 /** One request and its response, as a stream of an HTTP/2 session. */
 export class Http2Exchange implements Wire {
@@ -22,7 +39,7 @@ export class Http2Exchange implements Wire {
   private ended = false;
 
   constructor(
-    private readonly connection: Http2Connection,
+    private readonly connection: Http2Session,
     private readonly receiver: Receiver,
   ) {}
 
@@ -43,7 +60,7 @@ export class Http2Exchange implements Wire {
       return;
     }
     this.stream = stream;
-    receiver.request.call.delivered++;
+    receiver.attempt.delivered = true;
     this.watchForEnd(stream);
     stream.on('response', (headers) => {
       // Not sooner: Node reports the headers a tick late, and a flowing stream's first bytes can overtake them.
@@ -167,7 +184,7 @@ export class Http2Exchange implements Wire {
       (code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (goaway?.lastStream ?? Infinity))
     ) {
       receiver.lost = 'unsent';
-      receiver.request.call.delivered--;
+      receiver.attempt.delivered = false;
     }
     const fault = this.faultOf(code);
     if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';

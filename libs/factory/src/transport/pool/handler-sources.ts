@@ -1,14 +1,25 @@
 import type { ClientScope } from '../../call/client-scope.js';
 import type { HttpNext } from '../../message/http-handler.js';
 import { OptionPath } from '../../options/option-path.js';
-import { addressGuard } from '../connect/address-guard.js';
+import { addressGuard, type AddressGuardSettings } from '../connect/address-guard.js';
 import { Connector } from '../connect/connector.js';
-import { readTlsOptions, TlsContext } from '../connect/tls-context.js';
+import type { ProxySettings } from '../connect/proxy-options.js';
+import { readTlsOptions, TlsContext, type TlsSource } from '../connect/tls-context.js';
 import type { ConnectionCount } from '../connection.js';
+import type { ConnectionsSettings } from '../connections-options.js';
 import { CustomHandler, type PrimaryHandler, type PrimaryHandlerFactory } from '../custom-handler.js';
-import type { TransportSettings } from '../transport.js';
 import type { HandlerSource } from './rotation.js';
 import { SocketHandler } from './socket-handler.js';
+
+export interface TransportSettings {
+  readonly connections: ConnectionsSettings;
+  readonly handlerLifetime: number;
+  readonly tls: TlsSource | undefined;
+  readonly proxy: ProxySettings | false | undefined;
+  readonly blockPrivateAddresses: AddressGuardSettings | undefined;
+  readonly decompress: boolean;
+  readonly primaryHandler: PrimaryHandler | PrimaryHandlerFactory | undefined;
+}
 
 /** Makes the built-in primary handler for each lifetime, from what `tls` gives. */
 export class SocketHandlerSource implements HandlerSource {

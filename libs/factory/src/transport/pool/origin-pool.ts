@@ -124,7 +124,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
         if (connection instanceof Http1Connection) {
           if (!dial.claimed) connection.close();
         } else if (this.retired) connection.retire();
-        else connection.restIfUnused();
+        else connection.idleIfUnused();
       },
       () => undefined,
     );

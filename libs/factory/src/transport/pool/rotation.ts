@@ -7,6 +7,7 @@ import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { printable } from '../../support/redaction.js';
+import type { RotationEvent } from '../transport-events.js';
 
 /** Makes primary handlers from what a function of the user's gives. */
 export interface HandlerSource {
@@ -26,9 +27,9 @@ export interface HandlerSource {
 
 const JITTER = 0.1;
 /** How long requests wait for the user's function before they go on with its last good result. */
-const PATIENCE = 1000;
+const RENEWAL_TIMEOUT = 1000;
 /** With no such result: how long before the function is given up, so that the next request calls it again. */
-const FIRST_PATIENCE = 10_000;
+const FIRST_LOAD_TIMEOUT = 10_000;
 const NO_ANSWER = Symbol('no answer');
 
 /** Hands each request to the current primary handler, and replaces that when its lifetime has passed. */
@@ -46,7 +47,7 @@ export class Rotation {
   constructor(
     private readonly source: HandlerSource,
     private readonly lifetime: number,
-    private readonly scope: ClientScope,
+    private readonly scope: ClientScope<RotationEvent>,
   ) {}
 
   // The clock decides, not the timer, which a busy event loop runs late.
@@ -54,7 +55,7 @@ export class Rotation {
     this.handler !== undefined && now() < this.expiresAt ? this.handler(request) : this.renewAndSend(request);
 
   /** Drops the current handler. The next request makes a new one, which counts as no rotation. */
-  release(): void {
+  releaseIdle(): void {
     this.renewal?.cancel();
     this.loads++;
     this.hasOpened = false;
@@ -67,8 +68,8 @@ export class Rotation {
     const { renewal } = this;
     if (renewal === undefined) return this.sendOrFail(request, failure);
     // A slow function must not use up a short call's time.
-    const spare = request.call.remaining / 4;
-    const timer = this.hasOpened && spare < PATIENCE ? startTimer(() => renewal.giveUp(), spare) : undefined;
+    const spare = request.remaining / 4;
+    const timer = this.hasOpened && spare < RENEWAL_TIMEOUT ? startTimer(() => renewal.giveUp(), spare) : undefined;
     return request.cancellation
       .race(renewal.done)
       .finally(() => clearTimeout(timer))
@@ -116,7 +117,7 @@ export class Rotation {
       this.useLastGood(failure);
     };
     const renewal = { done, giveUp: (): void => fail(NO_ANSWER), cancel: (): void => finish(NO_ANSWER) };
-    const timer = startTimer(renewal.giveUp, this.hasOpened ? PATIENCE : FIRST_PATIENCE)?.unref();
+    const timer = startTimer(renewal.giveUp, this.hasOpened ? RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT)?.unref();
     this.renewal = renewal;
     // A result that comes after the requests have gone on without it still takes over, or a slow function never would.
     loading

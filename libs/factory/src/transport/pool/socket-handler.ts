@@ -1,8 +1,8 @@
+import type { Attempt } from '../../call/attempts.js';
+import { callOf } from '../../call/call.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { isReplayable } from '../../message/body/payload.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import { isIdempotent } from '../../message/idempotency.js';
 import type { Connector } from '../connect/connector.js';
 import { destinationOf } from '../connect/destination.js';
 import type { Connection, ConnectionCount } from '../connection.js';
@@ -27,8 +27,7 @@ export class SocketHandler {
   ) {}
 
   handle(request: HttpRequest): Promise<HttpResponse> {
-    request.call.attempts++;
-    return this.send(request, 0);
+    return this.send(request, callOf(request).attempts.begin(), 0);
   }
 
   /** Lets what is under way finish, streams included, and closes each connection as it comes free. */
@@ -37,27 +36,27 @@ export class SocketHandler {
     for (const pool of this.pools.values()) pool.retire();
   }
 
-  private send(request: HttpRequest, resends: number): Promise<HttpResponse> {
+  private send(request: HttpRequest, attempt: Attempt, resends: number): Promise<HttpResponse> {
     try {
       const upload = openUpload(request);
-      if (upload instanceof Promise) return upload.then((opened) => this.sendOpened(request, opened, resends));
-      return this.sendOpened(request, upload, resends);
+      if (upload instanceof Promise) return upload.then((opened) => this.sendOpened(request, attempt, opened, resends));
+      return this.sendOpened(request, attempt, upload, resends);
     } catch (error) {
       return Promise.reject(error as Error);
     }
   }
 
-  private sendOpened(request: HttpRequest, upload: Upload, resends: number): Promise<HttpResponse> {
+  private sendOpened(request: HttpRequest, attempt: Attempt, upload: Upload, resends: number): Promise<HttpResponse> {
     const { call, cancellation } = request;
     if (cancellation.reason !== undefined) throw cancellation.reason;
     const pool = this.poolFor(request);
     // If one idle connection was stale, so may the others be.
     const connection = resends === 0 ? pool.take() : undefined;
-    if (connection !== undefined) return this.exchange(connection, request, upload, resends);
+    if (connection !== undefined) return this.exchange(connection, request, attempt, upload, resends);
     return pool.open(cancellation).then(
       (opened) => {
-        call.checkDeadline();
-        if (cancellation.reason === undefined) return this.exchange(opened, request, upload, resends);
+        callOf(request).lifetime.checkDeadline();
+        if (cancellation.reason === undefined) return this.exchange(opened, request, attempt, upload, resends);
         opened.release();
         throw cancellation.reason;
       },
@@ -70,10 +69,11 @@ export class SocketHandler {
   private exchange(
     connection: Connection,
     request: HttpRequest,
+    attempt: Attempt,
     upload: Upload,
     resends: number,
   ): Promise<HttpResponse> {
-    const receiver = new Receiver(request, this.decompress);
+    const receiver = new Receiver(request, attempt, this.decompress);
     const reused = connection.used;
     connection.send(receiver, upload);
     // Through the promise, so that a resend runs in the caller's async context and not in the socket's.
@@ -81,12 +81,9 @@ export class SocketHandler {
       const http1 = connection instanceof Http1Connection;
       const untouched = http1 && receiver.lost === 'unsent';
       const safe =
-        receiver.lost === 'unsent'
-          ? reused || !http1
-          : receiver.lost === 'unanswered' && reused && isIdempotent(request);
-      if (!safe || resends === MAX_RESENDS || !(untouched || isReplayable(request.payload))) throw error;
-      if (!untouched) request.call.attempts++;
-      return this.send(request, resends + 1);
+        receiver.lost === 'unsent' ? reused || !http1 : receiver.lost === 'unanswered' && reused && request.idempotent;
+      if (!safe || resends === MAX_RESENDS || !(untouched || request.replayable)) throw error;
+      return this.send(request, untouched ? attempt : callOf(request).attempts.begin(), resends + 1);
     });
   }
 

@@ -1,83 +1,50 @@
+import { callOf } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
-import { HttpTimeoutException } from '../../../errors/failure-exceptions.js';
-import type { HttpNext } from '../../../message/http-handler.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { limitTime } from '../../../call/settlement.js';
+import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import type { HttpResponse } from '../../../message/http-response.js';
-import type { Cancellation, CancelListener } from '../../../support/cancellation.js';
-import { startTimer, type Timer } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
-import { about, type Totals } from '../policy-report.js';
+import { about, type AttemptTimeoutEvent } from '../resilience-events.js';
+import { policiesOf } from '../resilience-options.js';
+import type { ResilienceStats } from '../resilience-stats.js';
+import { isHedgeable } from '../retry/hedging.js';
+import { isRepeatable } from '../retry/resend.js';
+
+const STANDARD_ATTEMPT_TIMEOUT = 10_000;
+/** A call with a longer `timeout` expects slow answers, so the standard attempt timeout does not apply to it. */
+const LONGEST_ORDINARY_TIMEOUT = 30_000;
 
 /** Cuts off one attempt, so that a stuck one leaves time for the next. It ends even if a handler inside never settles. */
-export class AttemptTimeout {
-  constructor(
-    private readonly scope: ClientScope,
-    private readonly totals: Totals,
-  ) {}
+export class AttemptTimeout implements FeatureState {
+  private attemptTimeouts = 0;
 
-  run(request: HttpRequest, next: HttpNext, timeout: number): Promise<HttpResponse> {
-    if (request.cancellation.reason !== undefined) return Promise.reject(request.cancellation.reason);
-    return new Promise((resolve, reject) => {
-      const cancellation = request.cancellation.child();
-      const timer = startTimer(() => this.expire(request, cancellation, timeout), timeout);
-      const attempt = new TimedAttempt(request, cancellation, timer, resolve, reject);
-      cancellation.subscribe(attempt);
-      next(request.derive({ cancellation })).then(
-        (response) => attempt.succeed(response),
-        (error: unknown) => attempt.fail(error),
-      );
+  constructor(private readonly scope: ClientScope<AttemptTimeoutEvent>) {}
+
+  readonly step: HttpHandlerFn = (request, next) => {
+    const timeout = timeoutOf(request);
+    if (timeout === undefined) return next(request);
+    return limitTime(request, next, timeout, (cancellation) => {
+      const limit = `the "attemptTimeout" of ${formatDuration(timeout)}`;
+      cancellation.cancel(callOf(request).lifetime.timedOut(limit, 'attempt'));
+      this.attemptTimeouts++;
+      this.scope.emit({ type: 'attemptTimeout', ...about(request), attempt: request.attempt, timeout });
     });
-  }
+  };
 
-  private expire(request: HttpRequest, cancellation: Cancellation, timeout: number): void {
-    const { call, attempt } = request;
-    const reason = `no complete answer within the "attemptTimeout" of ${formatDuration(timeout)}`;
-    cancellation.cancel(call.fail(HttpTimeoutException, reason, { phase: 'attempt', status: call.receiving }));
-    this.totals.attemptTimeouts++;
-    this.scope.emit({ type: 'attemptTimeout', ...about(request), attempt, timeout });
+  stats(): Pick<ResilienceStats, 'attemptTimeouts'> {
+    return { attemptTimeouts: this.attemptTimeouts };
   }
 }
 
-/** Settles an attempt once. */
-class TimedAttempt implements CancelListener {
-  private grace: NodeJS.Immediate | undefined = undefined;
-  private settled = false;
-
-  constructor(
-    private readonly request: HttpRequest,
-    private readonly cancellation: Cancellation,
-    private readonly timer: Timer | undefined,
-    private readonly resolve: (response: HttpResponse) => void,
-    private readonly reject: (error: unknown) => void,
-  ) {}
-
-  /** As at the call's deadline, handlers get one turn of the event loop to answer the rejection of `next` their own way. */
-  onCancel(reason: Error): void {
-    clearTimeout(this.timer);
-    this.grace = setImmediate(() => this.fail(reason));
-  }
-
-  succeed(response: HttpResponse): void {
-    if (this.settled) {
-      response.discard();
-      return;
-    }
-    // A body that is still coming must stay cancellable by the call.
-    this.settle(response.buffer === undefined);
-    this.resolve(response);
-  }
-
-  fail(error: unknown): void {
-    if (this.settled) return;
-    this.settle(false);
-    this.reject(error);
-  }
-
-  private settle(staysLinked: boolean): void {
-    this.settled = true;
-    clearTimeout(this.timer);
-    if (this.grace !== undefined) clearImmediate(this.grace);
-    this.cancellation.unsubscribe(this);
-    if (!staysLinked) this.request.cancellation.unsubscribe(this.cancellation);
-  }
+/** Milliseconds, or `undefined` if only the call's own deadline applies. */
+function timeoutOf(request: HttpRequest): number | undefined {
+  const { attemptTimeout, retry, hedging } = policiesOf(request);
+  if (attemptTimeout === false) return undefined;
+  const { timeout } = callOf(request).settings;
+  if (attemptTimeout !== true) return attemptTimeout < timeout ? attemptTimeout : undefined;
+  if (timeout <= STANDARD_ATTEMPT_TIMEOUT || timeout > LONGEST_ORDINARY_TIMEOUT) return undefined;
+  // Cutting off a request that cannot be sent again would only turn a slow success into a failure.
+  const retried = retry !== undefined && retry.maxRetries > 0 && isRepeatable(request);
+  return retried || (hedging !== undefined && isHedgeable(request)) ? STANDARD_ATTEMPT_TIMEOUT : undefined;
 }

@@ -1,9 +1,13 @@
+import { callOf } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { rejectLocally } from '../../../call/rejection.js';
+import { untilCancelled } from '../../../call/settlement.js';
+import { annotationsOf } from '../../../errors/annotations.js';
 import type { HttpRequestError } from '../../../errors/http-request-error.js';
 import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
-import type { CancelListener } from '../../../support/cancellation.js';
 import { now } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
@@ -16,7 +20,7 @@ import {
   isTransientStatus,
   type OutcomePredicate,
 } from '../outcome.js';
-import { refuse } from '../policy-report.js';
+import type { ResilienceEvent } from '../resilience-events.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 import type { BreakerSettings } from './breaker-options.js';
 import { BREAK_JITTER, Circuit, type Verdict } from './circuit.js';
@@ -41,12 +45,12 @@ const ORIGIN_FAULTS = new Set<HttpRequestError>([
 ]);
 
 /** Refuses requests to an origin that is failing, so that callers fail fast and the origin can recover. */
-export class CircuitBreaker {
+export class CircuitBreaker implements FeatureState {
   private readonly circuits: StateTable<Circuit>;
 
   constructor(
     private readonly settings: BreakerSettings,
-    private readonly scope: ClientScope,
+    private readonly scope: ClientScope<ResilienceEvent>,
   ) {
     this.circuits = new StateTable(
       MAX_ORIGINS,
@@ -73,14 +77,15 @@ export class CircuitBreaker {
     return this.circuits.entries.get(origin)?.openFor(now()) ?? 0;
   }
 
-  stats(): ResilienceStats['breakers'] {
+  stats(): Pick<ResilienceStats, 'breakers'> {
     const time = now();
     this.circuits.sweep(time);
-    return Array.from(this.circuits.entries, ([origin, circuit]) => ({
+    const breakers = Array.from(this.circuits.entries, ([origin, circuit]) => ({
       origin,
       state: circuit.stateAt(time),
       rejected: circuit.rejected,
     }));
+    return { breakers };
   }
 
   private refuse(request: HttpRequest, circuit: Circuit, time: number): Error {
@@ -88,7 +93,7 @@ export class CircuitBreaker {
     const left = circuit.openFor(time);
     const state = left > 0 ? `is open for another ${formatDuration(left)}` : 'is waiting for the answer to a probe';
     const reason = `the circuit breaker for ${circuit.origin} ${state}, after too many failures`;
-    return refuse(
+    return rejectLocally(
       this.scope,
       request,
       'CircuitOpen',
@@ -98,29 +103,24 @@ export class CircuitBreaker {
   }
 }
 
-/** One attempt's way through a circuit, which it leaves once. */
-class BreakerPermit implements CancelListener {
+/** Lets one attempt through a circuit, and reports how it ended. */
+class BreakerPermit {
   private readonly period: number;
   private readonly sendsBefore: number;
-  private readonly isProbe: boolean;
-  private left = false;
 
   constructor(
     private readonly circuit: Circuit,
     private readonly request: HttpRequest,
   ) {
     this.period = circuit.period;
-    this.sendsBefore = request.call.attempts;
-    this.isProbe = circuit.state !== 'closed';
+    this.sendsBefore = callOf(request).attempts.count;
   }
 
   run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
     const { request } = this;
-    if (this.isProbe) {
-      if (request.cancellation.reason === undefined) request.cancellation.subscribe(this);
-      else this.leave('nothing');
-    }
-    return next(request).then(
+    // A probe under a handler that never settles would block every other request.
+    const sending = this.circuit.state === 'closed' ? next(request) : untilCancelled(request, next);
+    return sending.then(
       (response) => {
         if (isFailure !== undefined) return this.consult(isFailure, answered(request, response));
         this.leave(verdictOnStatus(response.status));
@@ -135,15 +135,10 @@ class BreakerPermit implements CancelListener {
     );
   }
 
-  /** A probe under a handler that never settles must not block all others. One that does settle has a turn to. */
-  onCancel(reason: Error): void {
-    setImmediate(() => this.leave(verdictOn(this.outcomeOf(reason))));
-  }
-
   private outcomeOf(error: unknown): AttemptOutcome | undefined {
     const outcome = failed(this.request, error);
     // Time that ran out in the queue for a connection, or in a handler, is not the origin's doing.
-    const neverTried = outcome?.error?.code === 'Timeout' && this.request.call.attempts === this.sendsBefore;
+    const neverTried = outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.count === this.sendsBefore;
     return neverTried ? undefined : outcome;
   }
 
@@ -161,9 +156,6 @@ class BreakerPermit implements CancelListener {
   }
 
   private leave(verdict: Verdict): void {
-    if (this.left) return;
-    this.left = true;
-    if (this.isProbe) this.request.cancellation.unsubscribe(this);
     this.circuit.leave(this.period, verdict);
   }
 }
@@ -171,7 +163,9 @@ class BreakerPermit implements CancelListener {
 function verdictOn(outcome: AttemptOutcome | undefined): Verdict {
   if (outcome === undefined) return 'nothing';
   if (outcome.response !== undefined) return verdictOnStatus(outcome.response.status);
-  return ORIGIN_FAULTS.has(outcome.error.code) ? 'bad' : 'nothing';
+  if (ORIGIN_FAULTS.has(outcome.error.code)) return 'bad';
+  const { judgedStatus } = annotationsOf(outcome.error);
+  return judgedStatus === undefined ? 'nothing' : verdictOnStatus(judgedStatus);
 }
 
 // A 429 is about one caller's quota, not the origin's health.

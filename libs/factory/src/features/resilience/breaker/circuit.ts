@@ -2,7 +2,7 @@ import type { ClientScope } from '../../../call/client-scope.js';
 import { now } from '../../../support/clock.js';
 import { RollingCount } from '../../../support/rolling-count.js';
 import type { KeyedState } from '../../../support/state-table.js';
-import type { BreakerState } from '../resilience-events.js';
+import type { BreakerState, BreakerStateEvent } from '../resilience-events.js';
 import type { BreakerSettings } from './breaker-options.js';
 
 const PROBES_TO_CLOSE = 3;
@@ -29,7 +29,7 @@ export class Circuit implements KeyedState {
   constructor(
     readonly origin: string,
     private readonly settings: BreakerSettings,
-    private readonly scope: ClientScope,
+    private readonly scope: ClientScope<BreakerStateEvent>,
   ) {
     this.attempts = new RollingCount(settings.window);
     this.failures = new RollingCount(settings.window);

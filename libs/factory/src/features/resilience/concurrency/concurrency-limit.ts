@@ -1,13 +1,14 @@
 import type { ClientScope } from '../../../call/client-scope.js';
-import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { withLease } from '../../../call/lease.js';
+import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
+import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import type { HttpResponse } from '../../../message/http-response.js';
 import { type Read, type Rule, withDefault } from '../../../options/option-rule.js';
 import { group } from '../../../options/shape-rules.js';
 import { count } from '../../../options/value-rules.js';
 import { formatDuration } from '../../../support/duration.js';
 import { WaitQueue } from '../../../support/wait-queue.js';
-import { refuse } from '../policy-report.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 
 /** Limits a client's calls in flight, over all its origins. A call keeps its place through its retries. */
@@ -24,59 +25,43 @@ export const concurrencyRule = group({
 } satisfies Record<keyof ConcurrencyOptions, Rule<unknown>>);
 
 /** Gives an upstream no more work than it can do, and refuses the rest while refusing is still cheap. */
-export class ConcurrencyLimit {
+export class ConcurrencyLimit implements FeatureState {
   private readonly queue = new WaitQueue();
   private active = 0;
   private rejected = 0;
 
   constructor(
     private readonly settings: Read<typeof concurrencyRule>,
-    private readonly scope: ClientScope,
+    private readonly scope: ClientScope<RejectionEvent>,
   ) {}
 
   readonly step: HttpHandlerFn = (request, next) => {
     const { max, maxQueued } = this.settings;
     if (this.active < max) {
       this.active++;
-      return this.run(request, next);
+      return withLease(request, next, this.release);
     }
     if (this.queue.size >= maxQueued) {
       return Promise.reject(this.refuse(request, `"maxQueued" (${maxQueued}) allows no more to wait`));
     }
     // A call that got its place just before its deadline would only waste the upstream's work.
-    const patience = request.call.remaining / 2;
-    const tooLong = (): Error => this.refuse(request, `no place came free within ${formatDuration(patience)}`);
-    return this.queue.wait(request.cancellation, patience, tooLong).then(() => this.run(request, next));
+    const maxWait = request.remaining / 2;
+    const tooLong = (): Error => this.refuse(request, `no place came free within ${formatDuration(maxWait)}`);
+    return this.queue.wait(request.cancellation, maxWait, tooLong).then(() => withLease(request, next, this.release));
   };
 
-  stats(): NonNullable<ResilienceStats['concurrency']> {
-    return { active: this.active, queued: this.queue.size, rejected: this.rejected };
+  stats(): Pick<ResilienceStats, 'concurrency'> {
+    return { concurrency: { active: this.active, queued: this.queue.size, rejected: this.rejected } };
   }
 
-  /** The place comes back on cancellation too, since a handler inside may never settle. */
-  private run(request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
-    const { cancellation } = request;
-    let held = true;
-    const release = (): void => {
-      if (!held) return;
-      held = false;
-      cancellation.unsubscribe(listener);
-      if (!this.queue.admitNext()) this.active--;
-    };
-    const listener = { onCancel: release };
-    if (cancellation.reason !== undefined) {
-      release();
-      return Promise.reject(cancellation.reason);
-    }
-    cancellation.subscribe(listener);
-    const result = next(request);
-    result.then(release, release);
-    return result;
-  }
+  /** The place passes straight to the oldest waiter, so that no newcomer overtakes it. */
+  private readonly release = (): void => {
+    if (!this.queue.admitNext()) this.active--;
+  };
 
   private refuse(request: HttpRequest, detail: string): Error {
     this.rejected++;
     const reason = `the client is at its "resilience.concurrency.max" of ${this.settings.max}, and ${detail}`;
-    return refuse(this.scope, request, 'QueueFull', reason);
+    return rejectLocally(this.scope, request, 'QueueFull', reason);
   }
 }

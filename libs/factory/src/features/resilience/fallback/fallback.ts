@@ -1,5 +1,9 @@
 import { adoptResponse } from '../../../call/adopt-response.js';
+import { callOf } from '../../../call/call.js';
+import { CallSlot } from '../../../call/call-slot.js';
 import type { ClientScope } from '../../../call/client-scope.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { annotationsOf } from '../../../errors/annotations.js';
 import { HttpCanceledException } from '../../../errors/failure-exceptions.js';
 import type { HttpRequestException } from '../../../errors/http-request-exception.js';
 import type { HttpHandlerFn } from '../../../message/http-handler.js';
@@ -7,12 +11,12 @@ import type { HttpRequest } from '../../../message/http-request.js';
 import { HttpResponse } from '../../../message/http-response.js';
 import { statusFailure } from '../../../message/response-errors.js';
 import { Cancellation } from '../../../support/cancellation.js';
-import { watchSignal } from '../../../support/signal-watch.js';
 import { isTransientStatus } from '../outcome.js';
-import { about, type Totals } from '../policy-report.js';
+import { about, type FallbackEvent } from '../resilience-events.js';
+import type { ResilienceStats } from '../resilience-stats.js';
 
-/** A key of `context`, for the library's own calls that need the upstream's real answer. */
-export const SKIP_FALLBACK = Symbol.for('nestjs-http-client-factory.skipFallback');
+/** Set for the library's own calls that need the upstream's real answer. */
+export const skipsFallback = new CallSlot<boolean>();
 
 /**
  * Answers in place of a failed call. A transient status comes as an `HttpResponseException`.
@@ -24,47 +28,61 @@ export type HttpFallback = (
 ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>;
 
 /** Answers with a substitute when the upstream cannot. A caller who gave up gets none, and a mistake is not covered up. */
-export function fallbackStep(fallback: HttpFallback, scope: ClientScope, totals: Totals): HttpHandlerFn {
-  async function offer(error: HttpRequestException, request: HttpRequest): Promise<HttpResponse | undefined> {
-    const answer = await consult(fallback, error, request);
-    if (answer === undefined) return undefined;
-    const response = adoptResponse(answer, request, '"resilience.fallback"');
-    totals.fallbacks++;
-    scope.emit({ type: 'fallback', ...about(request), status: error.status, code: error.code });
-    return response;
+export class Fallback implements FeatureState {
+  private fallbacks = 0;
+
+  constructor(
+    private readonly fallback: HttpFallback,
+    private readonly scope: ClientScope<FallbackEvent>,
+  ) {}
+
+  readonly step: HttpHandlerFn = (request, next) => {
+    if (skipsFallback.get(request.call) === true) return next(request);
+    return next(request).then(
+      (response) => (isTransientStatus(response.status) ? this.replaceStatus(response, request) : response),
+      (error: unknown) => this.replaceError(error, request),
+    );
+  };
+
+  stats(): Pick<ResilienceStats, 'fallbacks'> {
+    return { fallbacks: this.fallbacks };
   }
 
-  async function replaceStatus(response: HttpResponse, request: HttpRequest): Promise<HttpResponse> {
-    return (await offer(statusFailure(response), request)) ?? response;
+  private async replaceStatus(response: HttpResponse, request: HttpRequest): Promise<HttpResponse> {
+    return (await this.offer(statusFailure(response), request)) ?? response;
   }
 
-  async function replaceError(error: unknown, request: HttpRequest): Promise<HttpResponse> {
-    // The exception of a call that a handler made is that handler's own error.
-    if (!request.call.conclude(error) || error.code === 'Canceled' || error.code === 'InvalidRequest') throw error;
-    const response = await offer(error, request);
+  private async replaceError(error: unknown, request: HttpRequest): Promise<HttpResponse> {
+    if (!callOf(request).recognizes(error) || !isCovered(error)) throw error;
+    const response = await this.offer(error, request);
     if (response === undefined) throw error;
     return response;
   }
 
-  return (request, next) => {
-    if (request.context[SKIP_FALLBACK] === true) return next(request);
-    return next(request).then(
-      (response) => (isTransientStatus(response.status) ? replaceStatus(response, request) : response),
-      (error: unknown) => replaceError(error, request),
-    );
-  };
+  private async offer(error: HttpRequestException, request: HttpRequest): Promise<HttpResponse | undefined> {
+    const answer = await consult(this.fallback, error, request);
+    if (answer === undefined) return undefined;
+    const response = adoptResponse(answer, request, '"resilience.fallback"');
+    // The fallback may answer with these bytes again.
+    response.shared = true;
+    this.fallbacks++;
+    this.scope.emit({ type: 'fallback', ...about(request), status: error.status, code: error.code });
+    return response;
+  }
+}
+
+function isCovered(error: HttpRequestException): boolean {
+  if (error.code === 'Canceled' || error.code === 'InvalidRequest') return false;
+  const { judgedStatus } = annotationsOf(error);
+  return error.code !== 'StatusNotSuccess' || judgedStatus === undefined || isTransientStatus(judgedStatus);
 }
 
 /** Runs the fallback under a cancellation of its own: the call's may be spent on the timeout, yet the caller can still give up. */
 async function consult(fallback: HttpFallback, error: HttpRequestException, request: HttpRequest): Promise<unknown> {
-  const { call } = request;
-  if (call.cancellation.reason instanceof HttpCanceledException) throw call.cancellation.reason;
+  const { lifetime } = callOf(request);
+  if (lifetime.cancellation.reason instanceof HttpCanceledException) throw lifetime.cancellation.reason;
   const cancellation = new Cancellation();
-  const signals = [call.options.signal ?? [], call.viewSignals ?? []].flat();
-  const unwatchers = signals.map((signal) => {
-    if (signal.aborted) call.watch(signal, cancellation);
-    return watchSignal(signal, () => call.watch(signal, cancellation));
-  });
+  const unwatchers = lifetime.signals.map((signal) => lifetime.listen(signal, cancellation));
   const answer = async (): Promise<unknown> => {
     const given = await fallback(error, request.derive({ cancellation }));
     if (cancellation.reason !== undefined && given instanceof HttpResponse) given.discard();

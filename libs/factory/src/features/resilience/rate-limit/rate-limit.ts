@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { ClientScope } from '../../../call/client-scope.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
 import { HttpRequestException } from '../../../errors/http-request-exception.js';
 import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
@@ -7,7 +9,6 @@ import { describe } from '../../../options/option-path.js';
 import { now } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
-import { refuse } from '../policy-report.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 import { type Limiter, Partition } from './partition.js';
 import type { RateLimitSettings } from './rate-limit-options.js';
@@ -18,7 +19,7 @@ const MAX_WAITING = 10_000;
 const LONGEST_KEY = 128;
 
 /** Holds requests back so that the client stays within a quota, and refuses at once those that would wait too long. */
-export class RateLimit implements Limiter {
+export class RateLimit implements Limiter, FeatureState {
   readonly client: string;
   readonly store: StoreLink | undefined;
   waiting = 0;
@@ -27,7 +28,7 @@ export class RateLimit implements Limiter {
 
   constructor(
     readonly settings: RateLimitSettings,
-    private readonly scope: ClientScope,
+    private readonly scope: ClientScope<RejectionEvent>,
   ) {
     this.client = scope.name;
     this.store = settings.store && new StoreLink(settings.store, scope);
@@ -51,18 +52,22 @@ export class RateLimit implements Limiter {
     return this.refuse(request, `cannot be checked: its store is down, and "onError" is 'reject'`, STORE_PAUSE);
   }
 
-  stats(): NonNullable<ResilienceStats['rateLimit']> {
+  stats(): Pick<ResilienceStats, 'rateLimit'> {
     this.partitions.sweep(now());
-    return { waiting: this.waiting, partitions: this.partitions.entries.size, rejected: this.rejected };
+    return { rateLimit: { waiting: this.waiting, partitions: this.partitions.entries.size, rejected: this.rejected } };
+  }
+
+  releaseIdle(): void {
+    this.store?.releaseIdle();
   }
 
   private waitIn(partition: Partition, request: HttpRequest, time: number): Promise<void> {
-    const { remaining } = request.call;
-    const patience = Math.max(0, Math.min(this.settings.maxWait ?? remaining / 2, remaining));
+    const { remaining } = request;
+    const maxWait = Math.max(0, Math.min(this.settings.maxWait ?? remaining / 2, remaining));
     const wait = partition.expectedWait(time);
-    if (wait > patience) throw this.tooLong(request, wait);
+    if (wait > maxWait) throw this.tooLong(request, wait);
     if (this.waiting >= MAX_WAITING) throw this.refuse(request, `has ${MAX_WAITING} requests waiting already`, wait);
-    return partition.wait(request, time + patience);
+    return partition.wait(request, time + maxWait);
   }
 
   private keyOf(request: HttpRequest): string {
@@ -78,6 +83,6 @@ export class RateLimit implements Limiter {
     this.rejected++;
     const { limit, per } = this.settings;
     const reason = `the client's "resilience.rateLimit" of ${limit} in ${formatDuration(per)} ${problem}`;
-    return refuse(this.scope, request, 'RateLimited', reason, retryAfter);
+    return rejectLocally(this.scope, request, 'RateLimited', reason, retryAfter);
   }
 }

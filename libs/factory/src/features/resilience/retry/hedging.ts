@@ -5,7 +5,7 @@ import type { HttpResponse } from '../../../message/http-response.js';
 import type { Cancellation, CancelListener } from '../../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../../support/clock.js';
 import { answered, type AttemptOutcome, failed, isLocalRejection, isTransientStatus } from '../outcome.js';
-import { about } from '../policy-report.js';
+import { about } from '../resilience-events.js';
 import { isRepeatable, type ResendContext, skipsWaits, waitAfter, wantsAnother } from './resend.js';
 import type { HedgingSettings, RetrySettings } from './retry-options.js';
 

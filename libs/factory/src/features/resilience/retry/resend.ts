@@ -1,19 +1,20 @@
+import { CallSlot } from '../../../call/call-slot.js';
 import type { ClientScope } from '../../../call/client-scope.js';
-import { isReplayable } from '../../../message/body/payload.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import { isIdempotent } from '../../../message/idempotency.js';
 import { ask, type AttemptOutcome, isTransient } from '../outcome.js';
-import type { Totals } from '../policy-report.js';
+import type { HedgeEvent, RetryEvent } from '../resilience-events.js';
 import { retryAfter } from './retry-after.js';
 import type { RetryBudget } from './retry-budget.js';
 import type { RetrySettings } from './retry-options.js';
 
+// The test kit sets this slot by its key, since it can import only the public API.
 const SKIP_BACKOFF = Symbol.for('nestjs-http-client-factory.skipBackoff');
+const skipsBackoff = new CallSlot<boolean>(SKIP_BACKOFF);
 
 /** What retry and hedging share in one client. */
 export interface ResendContext {
-  readonly scope: ClientScope;
-  readonly totals: Totals;
+  readonly scope: ClientScope<RetryEvent | HedgeEvent>;
+  readonly totals: { retries: number; hedges: number };
   readonly budget: RetryBudget | undefined;
   /** The milliseconds for which an origin's breaker is sure to stay open. */
   openFor(origin: string): number;
@@ -21,7 +22,7 @@ export interface ResendContext {
 
 /** Whether the request may be sent again even if a server has seen it. */
 export function isRepeatable(request: HttpRequest): boolean {
-  return isIdempotent(request) && isReplayable(request.payload);
+  return request.idempotent && request.replayable;
 }
 
 export async function wantsAnother({ shouldRetry }: RetrySettings, outcome: AttemptOutcome): Promise<boolean> {
@@ -33,10 +34,10 @@ export function waitAfter(outcome: AttemptOutcome, backoff: number, { maxDelay }
   // A server that names no time in the future still gets the backoff, not a tight loop.
   const asked = (outcome.response && retryAfter(outcome.response.headers)) ?? 0;
   const wait = asked > 0 ? asked : backoff;
-  return wait > maxDelay || wait >= outcome.request.call.remaining ? undefined : wait;
+  return wait > maxDelay || wait >= outcome.request.remaining ? undefined : wait;
 }
 
-/** Whether the test kit has asked that waits between attempts take no time. */
+/** Whether a test has asked that waits between attempts take no time. A call may also give the key in its `context`. */
 export function skipsWaits(request: HttpRequest): boolean {
-  return request.context[SKIP_BACKOFF] === true;
+  return skipsBackoff.get(request.call) ?? request.context[SKIP_BACKOFF] === true;
 }

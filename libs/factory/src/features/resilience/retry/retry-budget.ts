@@ -1,17 +1,14 @@
 import { now } from '../../../support/clock.js';
 import { RollingCount } from '../../../support/rolling-count.js';
-import type { Totals } from '../policy-report.js';
 import type { BudgetSettings } from './retry-options.js';
 
 /** Keeps retries and hedges to a share of the calls, so that an outage does not multiply the load that caused it. */
 export class RetryBudget {
+  refusals = 0;
   private readonly calls: RollingCount;
   private readonly spent: RollingCount;
 
-  constructor(
-    private readonly settings: BudgetSettings,
-    private readonly totals: Totals,
-  ) {
+  constructor(private readonly settings: BudgetSettings) {
     this.calls = new RollingCount(settings.window);
     this.spent = new RollingCount(settings.window);
   }
@@ -26,7 +23,7 @@ export class RetryBudget {
     const time = now();
     const allowed = this.calls.total(time) * ratio + (minPerSecond * window) / 1000;
     if (this.spent.total(time) + 1 > allowed) {
-      this.totals.budgetRefusals++;
+      this.refusals++;
       return false;
     }
     this.spent.add(time);

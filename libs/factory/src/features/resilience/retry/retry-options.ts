@@ -1,5 +1,6 @@
+import { OptionPath } from '../../../options/option-path.js';
 import { optional, type Read, type Rule, withDefault } from '../../../options/option-rule.js';
-import { group, switchable } from '../../../options/shape-rules.js';
+import { group, overrides, switchable } from '../../../options/shape-rules.js';
 import { callback, count, decimal, duration } from '../../../options/value-rules.js';
 import type { Duration } from '../../../support/duration.js';
 import type { OutcomePredicate } from '../outcome.js';
@@ -36,7 +37,7 @@ export interface HedgingOptions {
   maxAttempts?: number | undefined;
 }
 
-export const budgetRule = group({
+const budgetRule = group({
   ratio: withDefault(decimal(0, 100), 0.2),
   minPerSecond: withDefault(decimal(0, 1_000_000), 10),
   window: withDefault(duration({ finite: true }), 10_000),
@@ -50,7 +51,7 @@ const callFields = {
 };
 
 /** What one call may change. The budget is the client's. */
-export const callRetryRule = group(callFields);
+export const callRetryRule = overrides(callFields);
 
 export const retryRule = group({
   ...callFields,
@@ -62,6 +63,8 @@ export const hedgingRule = group({
   maxAttempts: withDefault(count(2, 10), 2),
 } satisfies Record<keyof HedgingOptions, Rule<unknown>>);
 
-export type RetrySettings = Read<typeof callRetryRule>;
+export const STANDARD_RETRY = retryRule.read({}, new OptionPath(undefined));
+
+export type RetrySettings = Read<typeof retryRule>;
 export type BudgetSettings = Read<typeof budgetRule>;
 export type HedgingSettings = Read<typeof hedgingRule>;

@@ -1,10 +1,9 @@
-import { isReplayable } from '../../../message/body/payload.js';
+import { callOf } from '../../../call/call.js';
 import type { HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
-import { isIdempotent } from '../../../message/idempotency.js';
 import { answered, type AttemptOutcome, failed, handBack, isLocalRejection, isTransientStatus } from '../outcome.js';
-import { about } from '../policy-report.js';
+import { about } from '../resilience-events.js';
 import { type ResendContext, skipsWaits, waitAfter, wantsAnother } from './resend.js';
 import type { RetrySettings } from './retry-options.js';
 
@@ -15,7 +14,7 @@ export function retry(
   settings: RetrySettings,
   context: ResendContext,
 ): Promise<HttpResponse> {
-  const { delivered } = request.call;
+  const { delivered } = callOf(request).attempts;
   return next(request).then(
     (response) =>
       settings.shouldRetry === undefined && !isTransientStatus(response.status)
@@ -71,9 +70,9 @@ class Retries {
 
   private isSafeAfter({ error }: AttemptOutcome): boolean {
     const { original } = this;
-    if (original.cancellation.reason !== undefined || !isReplayable(original.payload)) return false;
+    if (original.cancellation.reason !== undefined || !original.replayable) return false;
     // A response proves that someone took the request, if only a handler that sent it its own way.
-    return isIdempotent(original) || (error !== undefined && original.call.delivered === this.delivered);
+    return original.idempotent || (error !== undefined && callOf(original).attempts.delivered === this.delivered);
   }
 }
 

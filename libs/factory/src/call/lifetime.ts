@@ -1,0 +1,165 @@
+import { HttpCanceledException, HttpTimeoutException } from '../errors/failure-exceptions.js';
+import { closeBody } from '../message/body/source-stream.js';
+import type { RequestCall } from '../message/request-call.js';
+import { Cancellation } from '../support/cancellation.js';
+import { now, startTimer, type Timer } from '../support/clock.js';
+import { formatDuration } from '../support/duration.js';
+import type { Linked } from '../support/linked-list.js';
+import { watchSignal } from '../support/signal-watch.js';
+import type { Attempts } from './attempts.js';
+
+/** Knows the calls that have work under way, so that shutdown can wait for them. */
+export interface LifetimeRegistry {
+  add(lifetime: Lifetime): void;
+  remove(lifetime: Lifetime): void;
+}
+
+/** Starts a timer or a listener, and gives the function that stops it. */
+type Watcher = () => () => void;
+
+/**
+ * A call's deadline, its cancellation and its work under way. Timers and listeners exist only while there is work, so
+ * an ended call leaves none, and work that a handler starts later gets them back.
+ */
+export class Lifetime implements Linked<Lifetime> {
+  previous: Lifetime | undefined = undefined;
+  next: Lifetime | undefined = undefined;
+  readonly startedAt = now();
+  readonly cancellation: Cancellation;
+  private hasAnswer = false;
+  private holds = 0;
+  private timer: Timer | undefined = undefined;
+  private watchers: Watcher[] | undefined = undefined;
+  private stops: (() => void)[] | undefined = undefined;
+  /** The streams that are request bodies: true for one to close after the work, false for one that a detached call took. */
+  private bodies: Map<unknown, boolean> | undefined = undefined;
+
+  constructor(
+    private readonly call: Pick<RequestCall, 'fail'> & { readonly attempts: Attempts },
+    private readonly registry: LifetimeRegistry,
+    private readonly timeout: number,
+    /** The caller's own signal, and those of its views. */
+    readonly signals: readonly AbortSignal[],
+    /** For a detached call, that of the call which it was detached from. */
+    readonly parent: Lifetime | undefined,
+  ) {
+    this.cancellation = new Cancellation(this.startedAt + timeout);
+    for (const signal of signals) (this.watchers ??= []).push(() => this.listen(signal, this.cancellation));
+  }
+
+  get busy(): boolean {
+    return this.holds > 0;
+  }
+
+  /** Whether the pipeline has given its answer. A handler may still have work under way. */
+  get answered(): boolean {
+    return this.hasAnswer;
+  }
+
+  /** Marks work under way, until `release()`. */
+  hold(): void {
+    if (this.holds++ > 0) return;
+    this.registry.add(this);
+    // A call that is just starting takes the full timeout: timers of equal length share one list in Node.
+    const starting = !this.hasAnswer && this.parent === undefined;
+    this.timer = startTimer(() => this.expire(), starting ? this.timeout : this.cancellation.remaining);
+    if (this.watchers !== undefined) this.stops = this.watchers.map((start) => start());
+  }
+
+  release(): void {
+    if (--this.holds > 0) return;
+    this.stopDeadline();
+    if (this.stops !== undefined) for (const stop of this.stops.splice(0)) stop();
+    if (this.bodies !== undefined) for (const source of this.bodies.keys()) this.closeBody(source);
+    this.registry.remove(this);
+  }
+
+  /** Ends the hold of a pipeline that has given its answer. */
+  releaseAnswered(): void {
+    this.hasAnswer = true;
+    this.release();
+  }
+
+  /** A stream has no deadline after its headers. */
+  stopDeadline(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+  }
+
+  /** Cancels the call if its time is up, though a busy event loop has not yet run the timer. */
+  checkDeadline(): void {
+    if (this.cancellation.remaining === 0) this.expire();
+  }
+
+  /** Cancels `target`, by default the whole call, if the signal fires while the call has work under way. */
+  watch(signal: AbortSignal, target = this.cancellation): void {
+    if (signal.aborted) target.cancel(this.cancelledBy(signal));
+    else this.whileBusy(() => this.listen(signal, target));
+  }
+
+  /** Cancels `target` if the signal fires before the returned function is called, whatever the call is doing. */
+  listen(signal: AbortSignal, target: Cancellation): () => void {
+    const cancel = (): void => target.cancel(this.cancelledBy(signal));
+    if (signal.aborted) cancel();
+    return watchSignal(signal, cancel);
+  }
+
+  narrow(parent: Cancellation, signal: AbortSignal | undefined, timeout: number | undefined): Cancellation {
+    const child = parent.child(timeout);
+    if (signal !== undefined) this.watch(signal, child);
+    if (child.deadline === parent.deadline) return child;
+    // This timer only fires the copy's `signal`. Each send of the copy has its own, which stops at a stream's headers.
+    this.whileBusy(() => {
+      const timer = startTimer(() => {
+        if (!this.hasAnswer) child.abortSignal(this.timedOut('the "timeout" that a handler set', 'total'));
+      }, child.remaining);
+      return () => clearTimeout(timer);
+    });
+    return child;
+  }
+
+  ownBody(source: unknown): void {
+    (this.bodies ??= new Map()).set(source, true);
+  }
+
+  /** Makes another call the one to close this body. */
+  passBody(source: unknown, heir: Lifetime): void {
+    (this.bodies ??= new Map()).set(source, false);
+    heir.ownBody(source);
+  }
+
+  /** Frees a body that is a stream, unless a detached call has taken it. */
+  closeBody(source: unknown): void {
+    if (this.bodies?.get(source) !== false) closeBody(source);
+  }
+
+  /** The exception to fail with if a signal of the caller's has fired. For work that goes on after the last hold. */
+  cancellationBySignal(status: number): Error | undefined {
+    const fired = this.signals.find(({ aborted }) => aborted);
+    return fired && this.cancelledBy(fired, status);
+  }
+
+  /** `limit` names the time limit that has passed. */
+  timedOut(limit: string, phase: 'total' | 'attempt'): Error {
+    const status = this.call.attempts.receiving;
+    return this.call.fail(HttpTimeoutException, `no complete answer within ${limit}`, { phase, status });
+  }
+
+  shutDown(): void {
+    const status = this.call.attempts.receiving;
+    this.cancellation.cancel(this.call.fail(HttpCanceledException, 'the client shut down', { status }));
+  }
+
+  private whileBusy(start: Watcher): void {
+    (this.watchers ??= []).push(start);
+    if (this.busy) (this.stops ??= []).push(start());
+  }
+
+  private cancelledBy(signal: AbortSignal, status = this.call.attempts.receiving): Error {
+    return this.call.fail(HttpCanceledException, 'the call was cancelled', { cause: signal.reason, status });
+  }
+
+  private expire(): void {
+    this.cancellation.cancel(this.timedOut(`the "timeout" of ${formatDuration(this.timeout)}`, 'total'));
+  }
+}

@@ -1,0 +1,42 @@
+import { CORRELATION_HEADERS } from '../../call/trace-ids.js';
+import { TOKEN } from '../../message/header-merge.js';
+import { refine, type Rule, withDefault } from '../../options/option-rule.js';
+import { group, listOf, switchable } from '../../options/shape-rules.js';
+import { flag, text } from '../../options/value-rules.js';
+
+/** What a client takes over from the inbound request. */
+export interface PropagateOptions {
+  /**
+   * The headers to pass on. `authorization` and `cookie` go only to the base's origin and to listed `allowedOrigins`.
+   * Default: `x-correlation-id`, `x-request-id`, `x-traceid`, `traceparent` and `tracestate`.
+   */
+  headers?: readonly string[] | undefined;
+  /** Cancels calls when the app's caller disconnects. Default: false. */
+  signal?: boolean | undefined;
+}
+
+export interface PropagateSettings {
+  readonly headers: readonly string[];
+  readonly signal: boolean;
+}
+
+const OF_ONE_MESSAGE =
+  /^(?:host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|accept-encoding|content-(?:length|type|encoding))$/;
+
+const headerName = refine(text, (written, at) => {
+  const name = written.trim().toLowerCase();
+  if (!TOKEN.test(name) || name.includes('*') || name === '__proto__')
+    throw at.error('is not the name of a header. List each name in full, as an item of its own.');
+  if (name === 'idempotency-key')
+    throw at.error('is Idempotency-Key, which would make different calls look like one. Use "idempotencyKey".');
+  if (OF_ONE_MESSAGE.test(name)) throw at.error(`is "${name}", which describes the inbound message alone. Remove it.`);
+  return name;
+});
+
+export const propagateRule: Rule<PropagateSettings | undefined> = switchable(
+  group({
+    headers: withDefault(listOf(headerName), [...CORRELATION_HEADERS, 'traceparent', 'tracestate']),
+    signal: withDefault(flag, false),
+  }),
+  false,
+);

@@ -1,0 +1,34 @@
+import type { HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
+import type { Cancellation } from '../support/cancellation.js';
+import type { HttpSerializer, Payload } from './body/payload.js';
+
+export type FailureType = new (init: never) => HttpRequestException;
+export type InitOf<T extends FailureType> = NonNullable<ConstructorParameters<T>[0]> & HttpFailureInit;
+
+/** The settings of a call that its requests and responses read. */
+export interface MessageSettings {
+  readonly serializer: HttpSerializer;
+  readonly maxResponseSize: number;
+  readonly idempotent: boolean | undefined;
+  readonly discardBody: boolean;
+}
+
+/** What a request or a response needs from its call. `Call` implements it, and `callOf` gives all of that. */
+export interface RequestCall {
+  readonly client: string;
+  readonly settings: MessageSettings;
+  readonly lifetime: {
+    readonly cancellation: Cancellation;
+    /** A child of `parent` that this signal, or this many milliseconds, also end. */
+    narrow(parent: Cancellation, signal: AbortSignal | undefined, timeout: number | undefined): Cancellation;
+    /** Closes a stream that is a request's body when the call has no more work. */
+    ownBody(source: unknown): void;
+  };
+  /** Makes an exception that describes this call. `reason` must hold no secret. */
+  fail<T extends FailureType>(type: T, reason: string, init: InitOf<T>): InstanceType<T>;
+  /** `InvalidInput` as this call's `InvalidRequest`; any other error as it is. */
+  refuse(error: unknown): unknown;
+  /** A call like this one that belongs to no caller. It takes over `body` if that can be sent only once. */
+  detach(timeout: number | undefined, body: Payload | undefined): RequestCall;
+  setSlot(key: symbol, value: unknown): void;
+}

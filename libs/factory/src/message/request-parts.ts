@@ -1,0 +1,84 @@
+import { InvalidInput } from '../errors/invalid-input.js';
+import type { Cancellation } from '../support/cancellation.js';
+import { encodeBody, isReplayable, type Payload } from './body/payload.js';
+import { mergeHeaders, TOKEN } from './header-merge.js';
+import type { HttpHeaders } from './http-headers.js';
+import type { RequestCall } from './request-call.js';
+import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './url/query.js';
+import { resolveReference, type Target } from './url/url.js';
+
+/** Values that a caller hands to handlers. They are never sent. */
+export type HttpContext = Readonly<Record<string | symbol, unknown>>;
+
+/** All that a request is made of. Each part is valid. */
+export interface RequestParts {
+  readonly call: RequestCall;
+  readonly cancellation: Cancellation;
+  readonly method: string;
+  readonly origin: string;
+  /** The path and the query. */
+  readonly path: string;
+  /** The URL before discovery or a key in the query changed it, if either did. */
+  readonly logicalUrl?: string | undefined;
+  readonly headers: HttpHeaders;
+  readonly payload: Payload | undefined;
+  readonly template?: string | undefined;
+  readonly attempt: number;
+  readonly streaming: boolean;
+  readonly context: HttpContext;
+  /** Whether its `Idempotency-Key` is the call's own, and not one that the client sends with every call. */
+  readonly keyed?: boolean | undefined;
+  /** Whether a redirect led to this request. */
+  readonly redirected?: boolean | undefined;
+  /** Whether a redirect led to an origin that the client does not know, which gets no credentials and no added header. */
+  readonly foreign: boolean;
+}
+
+export function normalizeMethod(method: unknown): string {
+  const name = typeof method === 'string' && TOKEN.test(method) ? method.toUpperCase() : undefined;
+  if (name === undefined || name === 'CONNECT')
+    throw new InvalidInput('"method" must be an HTTP method other than CONNECT');
+  return name;
+}
+
+/** Headers that describe `payload`, unless the caller has named a type. */
+export function withContentType(headers: HttpHeaders, payload: Payload | undefined): HttpHeaders {
+  if (payload === undefined) return headers;
+  const given = headers.values['content-type'];
+  if (given === undefined) return mergeHeaders(headers, { 'content-type': payload.contentType });
+  // A multipart type that is set by hand cannot know the boundary, and no server reads the body without it.
+  const [, boundary] = payload.contentType.startsWith('multipart/') ? payload.contentType.split('; ') : [];
+  if (boundary === undefined || typeof given !== 'string' || !/^\s*multipart\//i.test(given)) return headers;
+  return mergeHeaders(headers, { 'content-type': `${given.replace(/;\s*boundary=[^;]*/i, '')}; ${boundary}` });
+}
+
+/** The parts that change with a request's URL or query. */
+export function changeUrl(
+  request: RequestParts,
+  url: string | URL | undefined,
+  query: HttpQuery | undefined,
+): Partial<RequestParts> {
+  const target: Target = url === undefined ? request : resolveReference(String(url), request.origin + request.path);
+  const [path, written] = splitQuery(target.path);
+  return {
+    origin: target.origin,
+    path: query === undefined ? target.path : joinQuery(path, mergeQuery(written, query)),
+    logicalUrl: url === undefined ? request.logicalUrl : undefined,
+    headers: mergeHeaders(request.headers, { authorization: target.authorization }),
+  };
+}
+
+/** The parts that change with a request's body. */
+export function changeBody(request: RequestParts, body: unknown): Partial<RequestParts> {
+  const { call } = request;
+  const inferred = request.headers.get('content-type') === request.payload?.contentType;
+  // Text or bytes in place of JSON are most likely that JSON again, rewritten or compressed.
+  const keepsType = body !== undefined && (!inferred || typeof body === 'string' || ArrayBuffer.isView(body));
+  const headers = mergeHeaders(request.headers, {
+    'content-length': null,
+    'content-type': keepsType ? undefined : null,
+  });
+  const payload = encodeBody(body, { serializer: call.settings.serializer, contentType: undefined, json: false });
+  if (!isReplayable(payload)) call.lifetime.ownBody(body);
+  return { payload, headers: withContentType(headers, payload) };
+}
