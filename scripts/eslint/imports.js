@@ -5,16 +5,16 @@ import ts from 'typescript';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const PACKAGE = 'nestjs-http-client-factory';
 
-/** The factory's folders, lowest first. Each imports values only from those before it. */
+/** The factory's folders, lowest first. Each imports only from those before it, types included. */
 const LAYERS = [
-  'errors',
   'support',
+  'errors',
+  'options',
   'message',
+  'call',
   'transport',
-  'resilience',
-  'discovery',
-  'handlers',
-  'content',
+  'features',
+  'observability',
   'client',
   'configuration',
   'nest',
@@ -38,31 +38,31 @@ function sourceFile(importer, specifier) {
   return resolve(dirname(importer), specifier.replace(/\.js$/, '.ts'));
 }
 
-/** Visits every static or dynamic import and re-export as (node, specifier, typeOnly). */
+/** Visits every static or dynamic import and re-export as (node, specifier). */
 function onImports(visit) {
   const listener = (node) => {
-    if (typeof node.source?.value !== 'string') return;
-    visit(node, node.source.value, node.importKind === 'type' || node.exportKind === 'type');
+    if (typeof node.source?.value === 'string') visit(node, node.source.value);
   };
   return {
     ImportDeclaration: listener,
     ImportExpression: listener,
+    TSImportType: listener,
     ExportAllDeclaration: listener,
     ExportNamedDeclaration: listener,
   };
 }
 
-function objection(file, specifier, typeOnly) {
+function objection(file, specifier) {
   const from = locate(file);
   const inFactory = from.project === 'libs/factory';
   if (specifier.startsWith('.')) {
     const to = locate(sourceFile(file, specifier));
     if (to.project !== from.project && to.project.startsWith('libs/'))
       return `Import ${to.project} by the package's name.`;
-    if (!inFactory || typeOnly) return undefined;
+    if (!inFactory) return undefined;
     if (rank(from.layer) < 0) return `Give ${from.layer}/ a place in LAYERS, in scripts/eslint/imports.js.`;
     if (rank(to.layer) <= rank(from.layer)) return undefined;
-    return `${from.layer}/ may import only types from ${to.layer ?? 'the entry point'}. The order is ${LAYERS.join(', ')}.`;
+    return `${from.layer}/ may not import from ${to.layer ?? 'the entry point'}. The order is ${LAYERS.join(', ')}.`;
   }
   if (
     isPackage(specifier, 'undici') &&
@@ -79,23 +79,22 @@ function objection(file, specifier, typeOnly) {
 const direction = {
   meta: { type: 'problem', schema: [] },
   create: (context) =>
-    onImports((node, specifier, typeOnly) => {
-      const message = objection(context.filename, specifier, typeOnly);
+    onImports((node, specifier) => {
+      const message = objection(context.filename, specifier);
       if (message) context.report({ node, message });
     }),
 };
 
 const parsed = new Map();
 
-/** The project files that `file` loads at run time. */
-function valueImports(file) {
+/** The project files that `file` imports, for values or for types. */
+function importsOf(file) {
   const text = ts.sys.readFile(file) ?? '';
   if (parsed.get(file)?.text !== text) {
     const imports = ts
-      .createSourceFile(file, text, ts.ScriptTarget.Latest)
-      .statements.filter((node) => node.moduleSpecifier?.text.startsWith('.'))
-      .filter((node) => !ts.isTypeOnlyImportOrExportDeclaration(node.importClause ?? node) && !node.isTypeOnly)
-      .map((node) => sourceFile(file, node.moduleSpecifier.text));
+      .preProcessFile(text)
+      .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
+      .map(({ fileName }) => sourceFile(file, fileName));
     parsed.set(file, { text, imports });
   }
   return parsed.get(file).imports;
@@ -105,7 +104,7 @@ function findPath(from, to, seen) {
   if (from === to) return [to];
   if (seen.has(from)) return undefined;
   seen.add(from);
-  for (const next of valueImports(from)) {
+  for (const next of importsOf(from)) {
     const path = findPath(next, to, seen);
     if (path) return [from, ...path];
   }
@@ -116,8 +115,8 @@ const noCycles = {
   meta: { type: 'problem', schema: [] },
   create(context) {
     const seen = new Set();
-    return onImports((node, specifier, typeOnly) => {
-      if (typeOnly || !specifier.startsWith('.')) return;
+    return onImports((node, specifier) => {
+      if (!specifier.startsWith('.')) return;
       const path = findPath(sourceFile(context.filename, specifier), context.filename, seen);
       if (path)
         context.report({ node, message: `Import cycle: ${path.map((file) => relative(ROOT, file)).join(' -> ')}` });
