@@ -6,12 +6,13 @@ import type { ProblemDetailsOptions } from './edge/problem-details-options.js';
 /** A client, by its name or by the class of its typed client. */
 export type HttpClientReference = string | Type | Abstract<unknown>;
 
+/** The `imports` option, which `register`, `configure`, `forRoot` and their async forms all take. */
 export interface HttpClientImports {
   /** Modules that export what the typed client, the handler classes and the options factory inject. */
   imports?: ModuleMetadata['imports'] | undefined;
 }
 
-/** What a client is known by. With neither `name` nor `type`, it is the importing module's own plain `HttpClient`. */
+/** How a client is named and injected. With neither `name` nor `type`, it is the importing module's own `HttpClient`. */
 export interface HttpClientIdentity {
   /** Letter case is ignored. Default: the name of the class in `type`. */
   name?: string | undefined;
@@ -49,8 +50,8 @@ export interface HttpClientFactoryOptions {
 export interface HttpClientRootOptions extends HttpClientFactoryOptions, HttpClientImports {}
 
 /**
- * Options that come from other providers. Give one of `useFactory`, `useClass` and `useExisting`. Handler classes stand
- * here, beside the factory, because Nest must know them before it runs; they go before any handlers in its result.
+ * Options that come from other providers. Give one of `useFactory`, `useClass` and `useExisting`. Handler classes go
+ * here, beside the factory, because Nest must know them before the factory runs. They precede the handlers it returns.
  */
 export interface AsyncOptionsSource<Options, Factory>
   extends HttpClientImports, Pick<HttpClientOptions, 'handlers' | 'attemptHandlers' | 'primaryHandler'> {

@@ -3,12 +3,15 @@ export { createHttpClient, type StandaloneHttpClient, type StandaloneHttpClientO
 export { HttpClientFactory } from './http-client-factory.js';
 export { HttpClientFactoryModule } from './http-client-factory.module.js';
 export type {
+  AsyncOptionsSource,
   HttpClientAsyncRegistration,
   HttpClientConfigureAsyncOptions,
   HttpClientConfigureOptions,
   HttpClientDefinition,
   HttpClientFactoryOptions,
   HttpClientFactoryOptionsProvider,
+  HttpClientIdentity,
+  HttpClientImports,
   HttpClientOptionsProvider,
   HttpClientReference,
   HttpClientRegisterOptions,
