@@ -15,9 +15,9 @@ import type {
   HttpClientRootOptions,
 } from './module-options.js';
 import { DEFAULT_CLIENT } from './registry/client-name.js';
-import { HttpClientCoreModule } from './wiring/core.module.js';
-import { declareAmendment, declareClient, declareRoot } from './wiring/declarations.js';
-import { everywhere, wireClients, wireMistake, wireOptions, type Wiring } from './wiring/private-modules.js';
+import { HttpClientCoreModule } from './module/core.module.js';
+import { declareAmendment, declareClient, declareRoot } from './module/declarations.js';
+import { everywhere, wireClients, wireMistake, wireOptions, type Wiring } from './module/private-modules.js';
 
 const MODULE_ID = Symbol('module id');
 

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { Catch } from '@nestjs/common';
 import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
+import { addLastResortFilter } from '../nest-internals.js';
 import type { RawResponse } from './disconnect.js';
 import { inboundContextMiddleware } from './inbound-context.middleware.js';
 import type { ProblemDetailsSettings } from './problem-details-options.js';
@@ -43,7 +44,6 @@ export function installEdge(
   if (problemDetails === undefined) return { close: () => undefined };
   const { all, map } = problemDetails;
   const filter = all ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
-  // Nest tries its filters from the end of this list, so the app's own all come first.
-  config.getGlobalFilters().unshift(filter);
+  addLastResortFilter(config, filter);
   return { close: () => filter.onApplicationShutdown() };
 }

@@ -1,12 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
-import {
-  findContributions,
-  type FoundContribution,
-  type NestProvider,
-  refuseListedType,
-  refuseSharedToken,
-} from './app-modules.js';
+import { nameOf, providerIn, type ProviderNode } from '../nest-internals.js';
+import { findContributions, type FoundContribution, refuseListedType, refuseSharedToken } from './app-modules.js';
 import { type Contribution, HANDLERS_REPORT, OPTIONS_REPORT, type RawOptions } from './contribution.js';
 import type { Entry } from './layering.js';
 import type { Ledger } from './ledger.js';
@@ -44,9 +39,9 @@ export class Admissions {
   }
 
   /** The providers through which an entry's options and handlers come in. */
-  reportersOf({ contribution }: Entry): NestProvider[] {
-    const providers = this.seen.get(contribution)?.host.providers;
-    return [OPTIONS_REPORT, HANDLERS_REPORT].flatMap((token) => providers?.get(token) ?? []);
+  reportersOf({ contribution }: Entry): ProviderNode[] {
+    const host = this.seen.get(contribution)?.host;
+    return [OPTIONS_REPORT, HANDLERS_REPORT].flatMap((token) => (host && providerIn(host, token)) ?? []);
   }
 
   /** Tells whether there were any new ones. It goes through them all before it throws the first mistake. */
@@ -62,7 +57,7 @@ export class Admissions {
         this.attempt(contribution, () => {
           refuseSharedToken(all, found);
           if (contribution.kind === 'register') refuseListedType(modules, contribution);
-          const entry = (admission.entry = this.ledger.add(contribution, owner.name));
+          const entry = (admission.entry = this.ledger.add(contribution, nameOf(owner)));
           if (contribution.handlerClasses.length === 0) entry.handlers = new Map();
           if (contribution.options !== undefined) setOptions(entry, contribution.options);
         });

@@ -5,6 +5,7 @@ import type { HttpClient } from '../../client/http-client.js';
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import type { InstalledEdge } from '../edge/install-edge.js';
 import type { HttpClientReference } from '../module-options.js';
+import { oncePerApp } from '../nest-internals.js';
 import { Admissions } from './admissions.js';
 import { clientError, clientKey, DEFAULT_CLIENT, unknownClient } from './client-name.js';
 import { type BuildResult, ClientSlot } from './client-slot.js';
@@ -51,7 +52,7 @@ export class ClientRegistry {
 
   /** It is kept on the container: Nest 10 makes a module again for a lazy import, and jest may load this file twice. */
   static of(modules: ModulesContainer): ClientRegistry {
-    const registry = ((modules as { [REGISTRY]?: ClientRegistry })[REGISTRY] ??= new ClientRegistry(modules));
+    const registry = oncePerApp(modules, REGISTRY, () => new ClientRegistry(modules));
     registry.scan();
     return registry;
   }

@@ -1,10 +1,8 @@
-import { Scope } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { OptionPath } from '../../options/option-path.js';
-import { injectedTokens, scopeOf } from '../wiring/metadata.js';
-import type { NestProvider } from './app-modules.js';
+import { hasRequestScope, injectedTokens, type ProviderNode, requestScopedArgumentOf } from '../nest-internals.js';
 import { describeEntry, type Entry } from './layering.js';
 
 const FIX =
@@ -17,20 +15,16 @@ export function requestScopedHandler(name: string, at: OptionPath): HttpClientCo
 
 /** Refuses what the class itself shows. What its dependencies hide is known only once Nest has made them. */
 export function refuseRequestScope(type: HandlerClass<object>, at: OptionPath): void {
-  if (scopeOf(type) === Scope.REQUEST || injectedTokens(type).includes(REQUEST))
-    throw requestScopedHandler(type.name, at);
+  if (hasRequestScope(type) || injectedTokens(type).includes(REQUEST)) throw requestScopedHandler(type.name, at);
 }
 
 /** The error for an entry that never reported: Nest silently skips whatever depends on a request-scoped provider. */
 export function requestScoped(
   entry: Entry,
   client: string | undefined,
-  reporters: readonly NestProvider[],
+  reporters: readonly ProviderNode[],
 ): HttpClientConfigurationError {
-  const culprit = reporters
-    .flatMap((reporter) => reporter.getCtorMetadata())
-    .find((dependency) => !dependency.isDependencyTreeStatic());
-  const name = `${String(culprit?.name ?? 'a provider')} (${describeEntry(entry)})`;
+  const name = `${requestScopedArgumentOf(reporters)} (${describeEntry(entry)})`;
   if (entry.options !== undefined) return requestScopedHandler(name, new OptionPath(client, 'handlers'));
   return new OptionPath(client).error(`come from ${name}, which is request-scoped, ${FIX}`);
 }

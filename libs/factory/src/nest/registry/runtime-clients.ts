@@ -6,8 +6,7 @@ import type { HttpClient } from '../../client/http-client.js';
 import { OptionPath } from '../../options/option-path.js';
 import { optional } from '../../options/option-rule.js';
 import { flag } from '../../options/value-rules.js';
-import { needsInjection } from '../wiring/metadata.js';
-import { findProvider, isMade } from './app-modules.js';
+import { dependsOnRequest, findSharedProvider, isCreated, needsInjection, valueOf } from '../nest-internals.js';
 import { nameRule, referenceRule } from './client-name.js';
 import type { ClientRegistry } from './client-registry.js';
 import type { ClientSlot } from './client-slot.js';
@@ -88,11 +87,10 @@ export class RuntimeClients {
     const known = this.registry.knownHandler(type);
     if (known !== undefined) return known;
     refuseRequestScope(type, at);
-    const provider = findProvider(this.registry.modules, type);
-    if (provider !== undefined && !provider.isTransient) {
-      // Nest remembers this answer, so it must not be asked before the provider's dependencies are known.
-      if (this.registry.started && !provider.isDependencyTreeStatic()) throw requestScopedHandler(type.name, at);
-      return isMade(provider) ? (provider.instance as object) : undefined;
+    const provider = findSharedProvider(this.registry.modules, type);
+    if (provider !== undefined) {
+      if (this.registry.started && dependsOnRequest(provider)) throw requestScopedHandler(type.name, at);
+      return isCreated(provider) ? (valueOf(provider) as object) : undefined;
     }
     const made = this.handlers.get(type) ?? this.make(type as unknown as Type<object>);
     if (made.error === undefined) return made.instance;

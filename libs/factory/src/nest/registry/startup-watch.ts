@@ -1,7 +1,7 @@
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
-import { isMade, type NestProvider } from './app-modules.js';
+import { isRunningFactory, nameOf, type ProviderNode, valueOf, withDependencies } from '../nest-internals.js';
 import { clientError } from './client-name.js';
 import type { ClientSlot } from './client-slot.js';
 import { describeEntry, type Entry } from './layering.js';
@@ -23,7 +23,7 @@ export class StartupWatch {
 
   constructor(
     /** The providers through which an entry's options and handlers come in. */
-    private readonly providersOf: (entry: Entry) => NestProvider[],
+    private readonly providersOf: (entry: Entry) => ProviderNode[],
     /** Whether an instance gives its holder a way to call any client. */
     private readonly isFactory: (instance: unknown) => boolean,
   ) {}
@@ -62,13 +62,17 @@ export class StartupWatch {
   /** Looks for a factory that the options wait for, that is running, and that holds a client on which a call waits. */
   private deadlockOf(slot: ClientSlot): (() => HttpClientConfigurationError) | undefined {
     const stuck = new Set<unknown>([...this.waiting.keys()].map(({ client }) => client));
-    const holdsStuckClient = (provider: NestProvider): boolean =>
-      withDependencies([provider]).some(({ instance }) => stuck.has(instance) || this.isFactory(instance));
+    const holdsStuckClient = (provider: ProviderNode): boolean =>
+      withDependencies([provider])
+        .map(valueOf)
+        .some((instance) => stuck.has(instance) || this.isFactory(instance));
     for (const entry of slot.missing) {
       const own = this.providersOf(entry);
-      const culprit = withDependencies(own).find((provider) => isRunning(provider) && holdsStuckClient(provider));
+      const culprit = withDependencies(own).find(
+        (provider) => isRunningFactory(provider) && holdsStuckClient(provider),
+      );
       if (culprit === undefined) continue;
-      const who = own.includes(culprit) ? 'its factory' : `the provider ${String(culprit.name)}, which it needs,`;
+      const who = own.includes(culprit) ? 'its factory' : `the provider ${nameOf(culprit)}, which it needs,`;
       return () =>
         clientError(
           slot.name,
@@ -86,24 +90,5 @@ function tooSlow({ name, missing }: ClientSlot): HttpClientConfigurationError {
     name,
     `cannot start: a call has waited ${formatDuration(LONGEST_WAIT)} for ${what}. They may be request-scoped, ` +
       `or wait on a call through this client. ${FIX}`,
-  );
-}
-
-function isRunning(provider: NestProvider): boolean {
-  return Array.isArray(provider.inject) && !isMade(provider) && dependenciesOf(provider).every(isMade);
-}
-
-function withDependencies(providers: readonly NestProvider[]): NestProvider[] {
-  const all = new Set(providers);
-  for (const provider of all) for (const dependency of dependenciesOf(provider)) all.add(dependency);
-  return [...all];
-}
-
-/** Nest fills both lists as it goes, so they may be missing or have holes. */
-function dependenciesOf(provider: NestProvider): NestProvider[] {
-  const parameters = provider.getCtorMetadata() as (NestProvider | undefined)[] | undefined;
-  const properties = provider.getPropertiesMetadata() as { wrapper: NestProvider }[] | undefined;
-  return [...(parameters ?? []), ...(properties ?? []).map(({ wrapper }) => wrapper)].filter(
-    (dependency) => dependency !== undefined,
   );
 }

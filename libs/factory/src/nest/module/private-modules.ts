@@ -1,5 +1,4 @@
 import { Global, type InjectionToken, Module, type ModuleMetadata, type Provider, type Type } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
 import { HttpClient } from '../../client/http-client.js';
 import { getHttpClientToken } from '../client-token.js';
 import { PRIVATE_MODULE, refuseListedType } from '../registry/app-modules.js';
@@ -8,7 +7,7 @@ import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
 import { CONTRIBUTIONS, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
 import { HttpClientCoreModule } from './core.module.js';
 import type { Declaration } from './declarations.js';
-import { exportsToken, injectedTokens, isForwardRef } from './metadata.js';
+import { earlyCheckProvider, exportsToken, injectedTokens, isForwardRef } from '../nest-internals.js';
 
 /** The private modules behind one call, and those of them whose exports its importer gets. */
 export interface Wiring {
@@ -123,27 +122,13 @@ function clientProviders(registration: Registration): { providers: Provider[]; t
     if (typeof known === 'function') tokens.push(passOn(getHttpClientToken(known as Type)));
   if (type !== undefined) {
     passOn(HttpClient);
-    providers.unshift(listingGuard(registration));
+    // The registry checks this too, but by then Nest has failed with a less helpful error about a missing `HttpClient`.
+    providers.unshift(earlyCheckProvider((modules) => refuseListedType(modules, registration)));
     providers.push({ provide: provide ?? type, useClass: type });
     tokens.push(provide ?? type);
   } else if (provide !== undefined) tokens.push(passOn(provide));
   else if (name === undefined || clientKey(name) === DEFAULT_CLIENT) tokens.push(passOn(HttpClient));
   return { providers, tokens };
-}
-
-/**
- * The registry refuses a typed client that is also in "providers", but by then Nest has failed to find an `HttpClient`
- * for it, and says only that. A factory that injects nothing runs sooner, and Nest calls it on its own wrapper.
- */
-function listingGuard(registration: Registration): Provider {
-  return {
-    provide: Symbol('listing guard'),
-    useFactory(this: { host?: { container?: { getModules?(): ModulesContainer } } } | undefined): boolean {
-      const modules = this?.host?.container?.getModules?.();
-      if (modules !== undefined) refuseListedType(modules, registration);
-      return true;
-    },
-  };
 }
 
 function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {

@@ -16,7 +16,7 @@ import { clientKeysAnd, readKeys, sameHint, withoutKeys } from '../registry/opti
 import { refuseRequestScope } from '../registry/request-scope.js';
 import { ROOT_KEYS } from '../registry/root-settings.js';
 import { ASYNC_KEYS, type AsyncSource, readAsyncSource, withBeside } from './async-source.js';
-import { exportsToken, lacksMetadata } from './metadata.js';
+import { exportsToken, lacksMetadata } from '../nest-internals.js';
 
 /** One call of the module's, checked: what it contributes, and what Nest needs in order to complete that. */
 export interface Declaration<C = Contribution> {

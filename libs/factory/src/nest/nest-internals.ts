@@ -1,0 +1,176 @@
+// Every use of what Nest does not document as public is in this file. Check it against each new major version of Nest.
+import { type ExceptionFilter, type InjectionToken, type Provider, Scope, type Type } from '@nestjs/common';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { isRecord } from '../support/records.js';
+
+/** Nest's record of a module in a running app. Other files read it only through the functions here. */
+export type ModuleNode = ModulesContainer extends Map<string, infer M> ? M : never;
+/** Nest's record of a provider, its `InstanceWrapper`. Other files read it only through the functions here. */
+export type ProviderNode = ModuleNode['providers'] extends Map<unknown, infer P> ? P : never;
+
+type Class = abstract new (...args: never[]) => unknown;
+
+// The metadata that Nest's decorators put on classes.
+
+function listOn<T>(target: object, key: string): T[] {
+  return (Reflect.getMetadata(key, target) as T[] | undefined) ?? [];
+}
+
+/** The tokens that Nest injects into a class's constructor and properties. A subclass inherits its parent's metadata. */
+export function injectedTokens(type: Class): unknown[] {
+  const tokens = [...listOn<unknown>(type, 'design:paramtypes')];
+  for (const { index, param } of listOn<{ index: number; param: unknown }>(type, 'self:paramtypes'))
+    tokens[index] = param;
+  return [...tokens, ...listOn<{ type: unknown }>(type, 'self:properties_metadata').map((property) => property.type)];
+}
+
+export function isForwardRef(token: unknown): boolean {
+  return isRecord(token) && typeof token.forwardRef === 'function';
+}
+
+/** Whether `new` with no arguments would leave the class without a dependency. */
+export function needsInjection(type: Class): boolean {
+  return type.length > 0 || injectedTokens(type).length > 0;
+}
+
+/** Whether the class's constructor has parameters with no metadata, which Nest would leave undefined. */
+export function lacksMetadata(type: Class): boolean {
+  return type.length > injectedTokens(type).length;
+}
+
+export function hasRequestScope(type: Class): boolean {
+  return (Reflect.getMetadata('scope:options', type) as { scope?: Scope } | undefined)?.scope === Scope.REQUEST;
+}
+
+/** Whether one of these modules exports the token. A module behind `forwardRef` or a promise counts as not doing so. */
+export function exportsToken(imports: readonly unknown[], token: unknown, seen = new Set<unknown>()): boolean {
+  return imports.some((module) => {
+    if (seen.has(module)) return false;
+    seen.add(module);
+    const exported = metadataOf(module, 'exports').map((item) => (isRecord(item) && item.provide) || classOf(item));
+    const passedOn = metadataOf(module, 'imports').filter((imported) => exported.includes(classOf(imported)));
+    return exported.includes(token) || exportsToken(passedOn, token, seen);
+  });
+}
+
+function classOf(module: unknown): unknown {
+  return isRecord(module) ? module.module : module;
+}
+
+function metadataOf(module: unknown, key: 'imports' | 'exports'): unknown[] {
+  const type = classOf(module);
+  const dynamic = isRecord(module) ? (module[key] as unknown[] | undefined) : undefined;
+  return [...(typeof type === 'function' ? listOn(type, key) : []), ...(dynamic ?? [])];
+}
+
+// The app and its modules.
+
+/** The value that is stored on the app's container under `key`. The first call creates it. */
+export function oncePerApp<T>(container: ModulesContainer, key: symbol, create: () => T): T {
+  return ((container as unknown as Record<symbol, T | undefined>)[key] ??= create());
+}
+
+/** Adds a global filter that is tried after all of the app's own. Nest tries its filters from the end of the list. */
+export function addLastResortFilter(config: ApplicationConfig, filter: ExceptionFilter): void {
+  config.getGlobalFilters().unshift(filter);
+}
+
+/**
+ * A provider that runs `check` before Nest resolves any provider's dependencies. It injects nothing, so it runs first,
+ * and it reaches the container through `this`, which is the provider's wrapper. If that fails, the check is skipped.
+ */
+export function earlyCheckProvider(check: (container: ModulesContainer) => void): Provider {
+  return {
+    provide: Symbol('early check'),
+    useFactory(this: { host?: { container?: { getModules?(): ModulesContainer } } } | undefined): boolean {
+      const container = this?.host?.container?.getModules?.();
+      if (container !== undefined) check(container);
+      return true;
+    },
+  };
+}
+
+/** The app's modules, in the order of its imports. */
+export function modulesIn(container: ModulesContainer): ModuleNode[] {
+  return [...container.values()];
+}
+
+export function classOfModule(module: ModuleNode): Type {
+  return module.metatype;
+}
+
+export function importsOf(module: ModuleNode): Iterable<ModuleNode> {
+  return module.imports;
+}
+
+/** Whether the importers of `module` get the exports of `target` through it. */
+export function reExports(module: ModuleNode, target: ModuleNode): boolean {
+  const reached = new Set([module]);
+  for (const { imports, exports } of reached)
+    for (const imported of imports) if (exports.has(imported.metatype)) reached.add(imported);
+  return reached.has(target);
+}
+
+export function nameOf(node: ModuleNode | ProviderNode): string {
+  return String(node.name);
+}
+
+// Providers.
+
+export function providerIn(module: ModuleNode, token: InjectionToken): ProviderNode | undefined {
+  return module.providers.get(token);
+}
+
+/** Whether the module provides `token` with an instance of the class `type`. */
+export function providesClass(module: ModuleNode, token: InjectionToken, type: Type): boolean {
+  return providerIn(module, token)?.metatype === type;
+}
+
+/** The app's first provider of `token`, unless it is transient and so has no shared instance. */
+export function findSharedProvider(container: ModulesContainer, token: InjectionToken): ProviderNode | undefined {
+  const provider = modulesIn(container)
+    .map((module) => providerIn(module, token))
+    .find(Boolean);
+  return provider?.isTransient ? undefined : provider;
+}
+
+/** A `useValue` provider has its value from the start. A class provider holds an empty object until `isCreated`. */
+export function valueOf(provider: ProviderNode): unknown {
+  return provider.instance;
+}
+
+export function isCreated(provider: ProviderNode): boolean {
+  return provider.initTime !== undefined || typeof provider.metatype !== 'function';
+}
+
+/** Whether the provider is a factory that has all of its dependencies and has not finished. */
+export function isRunningFactory(provider: ProviderNode): boolean {
+  return Array.isArray(provider.inject) && !isCreated(provider) && dependenciesOf(provider).every(isCreated);
+}
+
+/** Whether the provider or a dependency is request-scoped. Nest caches the answer, so ask only after start-up. */
+export function dependsOnRequest(provider: ProviderNode): boolean {
+  return !provider.isDependencyTreeStatic();
+}
+
+/** The name of the first provider that is injected into one of `factories` and `dependsOnRequest`. */
+export function requestScopedArgumentOf(factories: readonly ProviderNode[]): string {
+  const argument = factories.flatMap((factory) => factory.getCtorMetadata()).find(dependsOnRequest);
+  return String(argument?.name ?? 'a provider');
+}
+
+/** The providers, and all their direct and indirect dependencies that Nest has resolved so far. */
+export function withDependencies(providers: readonly ProviderNode[]): ProviderNode[] {
+  const all = new Set(providers);
+  for (const provider of all) for (const dependency of dependenciesOf(provider)) all.add(dependency);
+  return [...all];
+}
+
+function dependenciesOf(provider: ProviderNode): ProviderNode[] {
+  // Nest fills both lists as it resolves dependencies, so they may be missing or have holes.
+  const parameters = provider.getCtorMetadata() as (ProviderNode | undefined)[] | undefined;
+  const properties = provider.getPropertiesMetadata() as { wrapper: ProviderNode }[] | undefined;
+  return [...(parameters ?? []), ...(properties ?? []).map(({ wrapper }) => wrapper)].filter(
+    (dependency) => dependency !== undefined,
+  );
+}
