@@ -16,8 +16,14 @@ import type {
 } from './module-options.js';
 import { DEFAULT_CLIENT } from './registry/client-name.js';
 import { HttpClientCoreModule } from './module/core.module.js';
-import { declareAmendment, declareClient, declareRoot } from './module/declarations.js';
-import { everywhere, wireClients, wireMistake, wireOptions, type Wiring } from './module/private-modules.js';
+import { declareConfigure, declareRegister, declareRoot } from './module/declare.js';
+import {
+  modulesForClients,
+  modulesForError,
+  modulesForOptions,
+  type PrivateModules,
+  withGlobalModule,
+} from './module/private-modules.js';
 
 const MODULE_ID = Symbol('module id');
 
@@ -45,41 +51,41 @@ export class HttpClientFactoryModule {
     return registration(clients, options, true);
   }
 
-  /** Sets what concerns the whole app. It is optional, and may be imported once. */
+  /** Sets the app-wide options. It is optional, and may be imported once. */
   static forRoot(options: HttpClientRootOptions = {}): DynamicModule {
-    return dynamicModule(() => wireOptions(declareRoot(options, false)));
+    return dynamicModule(() => modulesForOptions(declareRoot(options, false)));
   }
 
   /** As `forRoot`, with options that come from other providers. */
   static forRootAsync(options: HttpClientRootAsyncOptions): DynamicModule {
-    return dynamicModule(() => wireOptions(declareRoot(options, true)));
+    return dynamicModule(() => modulesForOptions(declareRoot(options, true)));
   }
 
   /** Adds to a client that another module registered, or with `'*'` to every client. */
   static configure(client: HttpClientReference, options: HttpClientConfigureOptions): DynamicModule {
-    return dynamicModule(() => wireOptions(declareAmendment(client, options, false)));
+    return dynamicModule(() => modulesForOptions(declareConfigure(client, options, false)));
   }
 
   /** As `configure`, with options that come from other providers. */
   static configureAsync(client: HttpClientReference, options: HttpClientConfigureAsyncOptions): DynamicModule {
-    return dynamicModule(() => wireOptions(declareAmendment(client, options, true)));
+    return dynamicModule(() => modulesForOptions(declareConfigure(client, options, true)));
   }
 }
 
 function registration(clients: unknown, options: unknown, async: boolean): DynamicModule {
   return dynamicModule(() => {
-    const wiring = wireClients([clients].flat().map((client) => declareClient(client, async)));
-    return registerRule.read(options ?? {}, new OptionPath(undefined)).global ? everywhere(wiring) : wiring;
+    const modules = modulesForClients([clients].flat().map((client) => declareRegister(client, async)));
+    return registerRule.read(options ?? {}, new OptionPath(undefined)).global ? withGlobalModule(modules) : modules;
   });
 }
 
-function dynamicModule(wire: () => Wiring): DynamicModule {
-  let wiring: Wiring;
+function dynamicModule(build: () => PrivateModules): DynamicModule {
+  let modules: PrivateModules;
   try {
-    wiring = wire();
+    modules = build();
   } catch (error) {
-    wiring = wireMistake(error);
+    modules = modulesForError(error);
   }
-  // Nest 10 merges dynamic modules that look alike.
-  return { module: HttpClientFactoryModule, providers: [{ provide: MODULE_ID, useValue: randomUUID() }], ...wiring };
+  // Nest 10 merges dynamic modules that look alike, so each gets a unique provider.
+  return { module: HttpClientFactoryModule, providers: [{ provide: MODULE_ID, useValue: randomUUID() }], ...modules };
 }

@@ -30,7 +30,7 @@ export class HttpClientFactory {
 
   /** A registered client: the same one each time, safe to hold. An unknown name throws, listing the known ones. */
   createClient(name: HttpClientReference = DEFAULT_CLIENT): HttpClient {
-    return this.#registry.slotOf(referenceRule.read(name, NAME), 'createClient()').client;
+    return this.#registry.holderOf(referenceRule.read(name, NAME), 'createClient()').client;
   }
 
   /**
@@ -55,7 +55,7 @@ export class HttpClientFactory {
     const namesakes = new Map<string, number>();
     for (const { name, engine } of [...this.#registry.registered, ...this.#runtimeClients.all]) {
       if (engine === undefined) continue;
-      // Run-time clients may share a name.
+      // Runtime clients may share a name.
       const count = (namesakes.get(name) ?? 0) + 1;
       namesakes.set(name, count);
       stats.set(count === 1 ? name : `${name}#${count}`, engine.stats());

@@ -1,27 +1,17 @@
-import type { FactoryProvider, InjectionToken, Type } from '@nestjs/common';
+import type { InjectionToken, Type } from '@nestjs/common';
 import { clientRule } from '../../client/client-settings.js';
 import type { OptionPath } from '../../options/option-path.js';
 import { mergeWith, optional } from '../../options/option-rule.js';
 import { callback, check } from '../../options/value-rules.js';
-import { HANDLER_KEYS, handlerClassesIn, type RawOptions } from '../registry/contribution.js';
-
-type Inject = NonNullable<FactoryProvider['inject']>;
-
-/** How Nest gets the options of an async call. */
-export interface AsyncSource {
-  readonly inject: Inject;
-  /** The class of `useClass`, which the private module provides. */
-  readonly provider: Type | undefined;
-  load(injected: unknown[]): Promise<RawOptions>;
-}
+import { type AsyncSource, HANDLER_KEYS, handlerClassesIn, type RawOptions } from '../registry/declaration.js';
 
 const SOURCES = ['useFactory', 'useClass', 'useExisting'] as const;
 
 export const ASYNC_KEYS = ['inject', ...SOURCES, ...HANDLER_KEYS];
 
-const injectRule = optional(check<Inject>('an array of tokens', Array.isArray));
+const injectRule = optional(check<AsyncSource['inject']>('an array of tokens', Array.isArray));
 
-/** `method` is called on the instance of `useClass` or `useExisting`, with `name`. */
+/** Reads `useFactory`, `useClass` or `useExisting`. For the last two, `method` is called on the instance with `name`. */
 export function readAsyncSource(
   given: RawOptions,
   at: OptionPath,
@@ -55,7 +45,7 @@ export function readAsyncSource(
   };
 }
 
-/** Lays a factory's result over what stands beside the factory. */
+/** Merges a factory's result over the options that were written beside the factory. */
 export function withBeside(beside: RawOptions, result: RawOptions, at: OptionPath): RawOptions {
   for (const key of HANDLER_KEYS) {
     const [type] = handlerClassesIn({ [key]: result[key] });

@@ -17,7 +17,7 @@ import {
   ModulesContainer,
 } from '@nestjs/core';
 import { InboundContext } from '../../call/inbound-context.js';
-import { installEdge } from '../edge/install-edge.js';
+import { installInboundHandling } from '../edge/inbound-handling.js';
 import { HttpClientFactory } from '../http-client-factory.js';
 import { ClientRegistry, REGISTRY } from '../registry/client-registry.js';
 import { RuntimeClients } from '../registry/runtime-clients.js';
@@ -50,7 +50,11 @@ export class HttpClientCoreModule
   ) {}
 
   configure(): void {
-    this.registry.edge ??= installEdge(this.config, this.adapterHost, this.registry.settings.problemDetails);
+    this.registry.inbound ??= installInboundHandling(
+      this.config,
+      this.adapterHost,
+      this.registry.settings.problemDetails,
+    );
   }
 
   onModuleInit(): void {
@@ -75,6 +79,6 @@ export class HttpClientCoreModule
 
   async onApplicationShutdown(): Promise<void> {
     await this.registry.engines.close(this.registry.settings.shutdownTimeout);
-    this.registry.edge?.close();
+    this.registry.inbound?.filter?.onApplicationShutdown();
   }
 }

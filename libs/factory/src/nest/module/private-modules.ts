@@ -1,39 +1,39 @@
 import { Global, type InjectionToken, Module, type ModuleMetadata, type Provider, type Type } from '@nestjs/common';
 import { HttpClient } from '../../client/http-client.js';
 import { getHttpClientToken } from '../client-token.js';
-import { PRIVATE_MODULE, refuseListedType } from '../registry/app-modules.js';
+import { earlyCheckProvider, exportsToken, injectedTokens, isForwardRef } from '../nest-internals.js';
 import { clientKey, DEFAULT_CLIENT } from '../registry/client-name.js';
 import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
-import { CONTRIBUTIONS, HANDLERS_REPORT, OPTIONS_REPORT, type Registration } from '../registry/contribution.js';
+import type { Declaration } from '../registry/declaration.js';
+import { DECLARATIONS, HANDLERS_PROVIDER, OPTIONS_PROVIDER, PRIVATE_MODULE } from '../registry/entry.js';
+import { refuseListedType } from '../registry/token-conflicts.js';
 import { HttpClientCoreModule } from './core.module.js';
-import type { Declaration } from './declarations.js';
-import { earlyCheckProvider, exportsToken, injectedTokens, isForwardRef } from '../nest-internals.js';
 
-/** The private modules behind one call, and those of them whose exports its importer gets. */
-export interface Wiring {
+/** The private modules behind one call. The call's importer gets the exports of those in `exports`. */
+export interface PrivateModules {
   readonly imports: Type[];
   readonly exports: Type[];
 }
 
-type Group = [Declaration<Registration>, ...Declaration<Registration>[]];
+type Group = [Declaration<'register'>, ...Declaration<'register'>[]];
 
 const OWN_CLIENT = Symbol('HttpClient');
 
-/** `configure` and `forRoot`: one module that reports the options and the handlers. */
-export function wireOptions(declaration: Declaration): Wiring {
+/** For `configure` and `forRoot`: one module, which hands the options and the handlers to the registry. */
+export function modulesForOptions(declaration: Declaration): PrivateModules {
   return { imports: [optionsModule(declaration, [])], exports: [] };
 }
 
 /**
  * Each client gets a module that exports it, so that a typed client finds its own `HttpClient` there. Its handlers and
- * its options factory live in a second one, where they can inject any client of the same call, their own too.
+ * its options factory live in a second one, where they can inject any client of the same call, including this one.
  */
-export function wireClients(declarations: readonly Declaration<Registration>[]): Wiring {
+export function modulesForClients(declarations: readonly Declaration<'register'>[]): PrivateModules {
   const groups = groupByModule(declarations).map((members) => {
-    const clients = members.map(({ contribution }) => clientProviders(contribution));
+    const clients = members.map(clientProviders);
     return {
       members,
-      module: moduleClass(members[0].contribution.label),
+      module: moduleClass(members[0].label),
       providers: clients.flatMap(({ providers }) => providers),
       tokens: clients.flatMap(({ tokens }) => tokens),
     };
@@ -42,15 +42,15 @@ export function wireClients(declarations: readonly Declaration<Registration>[]):
   const imports = [...exports];
   for (const { members, module, providers, tokens } of groups) {
     const [first] = members;
-    const { type } = first.contribution;
+    const { type } = first;
     const injected = type === undefined ? [] : injectedTokens(type).filter((token) => token !== HttpClient);
-    // What a `forwardRef` stands for may not be defined yet, so it may be any of them.
+    // The target of a `forwardRef` may not be defined yet, so any client of this call could be it.
     const siblings = groups.filter(
       (other) =>
         other.module !== module &&
         injected.some((token) => isForwardRef(token) || other.tokens.includes(token as InjectionToken)),
     );
-    if (injectsNothing(first)) providers.push(contributionsOf(members));
+    if (injectsNothing(first)) providers.push({ provide: DECLARATIONS, useValue: members });
     else imports.push(optionsModule(first, exports));
     define(module, {
       imports: [...first.imports, ...siblings.map((sibling) => sibling.module)],
@@ -62,17 +62,17 @@ export function wireClients(declarations: readonly Declaration<Registration>[]):
 }
 
 /**
- * Exports the clients to every module. Were the call's own module global, Nest would add it to the imports of all, and
- * nothing would tell which of them registered the clients.
+ * Adds a global module that exports the clients. The call's own module cannot be the global one: Nest would add it to
+ * the imports of every module, and the registry could not tell which of them registered the clients.
  */
-export function everywhere({ imports, exports }: Wiring): Wiring {
+export function withGlobalModule({ imports, exports }: PrivateModules): PrivateModules {
   const module = define(moduleClass('global'), { imports: exports, exports });
   Global()(module);
   return { imports: [...imports, module], exports };
 }
 
-/** A module costs Nest more than a client costs, so neighbours that are only a name and options share one. */
-function groupByModule(declarations: readonly Declaration<Registration>[]): Group[] {
+/** A Nest module costs more than a client, so consecutive clients with only a name and options share one module. */
+function groupByModule(declarations: readonly Declaration<'register'>[]): Group[] {
   const groups: Group[] = [];
   for (const declaration of declarations) {
     const last = groups.at(-1);
@@ -82,73 +82,69 @@ function groupByModule(declarations: readonly Declaration<Registration>[]): Grou
   return groups;
 }
 
-function isOnlyNamed(declaration: Declaration<Registration>): boolean {
-  const { name, type, provide } = declaration.contribution;
+function isOnlyNamed(declaration: Declaration<'register'>): boolean {
+  const { name, type, provide } = declaration;
   if (name === undefined || clientKey(name) === DEFAULT_CLIENT || (type ?? provide) !== undefined) return false;
   return declaration.imports.length === 0 && injectsNothing(declaration);
 }
 
-function injectsNothing({ source, contribution }: Declaration): boolean {
-  return source === undefined && contribution.handlerClasses.length === 0;
+function injectsNothing({ source, handlerClasses }: Declaration): boolean {
+  return source === undefined && handlerClasses.length === 0;
 }
 
-function contributionsOf(declarations: readonly Declaration[]): Provider {
-  return { provide: CONTRIBUTIONS, useValue: declarations.map(({ contribution }) => contribution) };
-}
-
-/** Fails the start-up, where every other mistake is reported too, and not the loading of the user's file. */
-export function wireMistake(error: unknown): Wiring {
+/** Throws the error at start-up, like every other configuration error, instead of while the user's file loads. */
+export function modulesForError(error: unknown): PrivateModules {
   const fail = (): never => {
     throw error;
   };
-  const module = define(moduleClass('mistake'), { providers: [{ provide: OPTIONS_REPORT, useFactory: fail }] });
+  const module = define(moduleClass('mistake'), { providers: [{ provide: OPTIONS_PROVIDER, useFactory: fail }] });
   return { imports: [module], exports: [] };
 }
 
-/** Each token passes the client on to the next, so that overriding one in a test reaches the typed client too. */
-function clientProviders(registration: Registration): { providers: Provider[]; tokens: InjectionToken[] } {
-  const { name, type, provide } = registration;
+/** Each token is an alias of the one before it, so that overriding one in a test reaches the typed client too. */
+function clientProviders(declaration: Declaration<'register'>): { providers: Provider[]; tokens: InjectionToken[] } {
+  const { name, type, provide } = declaration;
   const first = name === undefined ? OWN_CLIENT : getHttpClientToken(name);
   const providers: Provider[] = [
-    { provide: first, inject: [REGISTRY], useFactory: (registry: ClientRegistry) => registry.clientOf(registration) },
+    { provide: first, inject: [REGISTRY], useFactory: (registry: ClientRegistry) => registry.clientOf(declaration) },
   ];
   const tokens: InjectionToken[] = name === undefined ? [] : [first];
   let last: InjectionToken = first;
-  const passOn = (token: InjectionToken): InjectionToken => {
+  const addAlias = (token: InjectionToken): InjectionToken => {
     providers.push({ provide: token, inject: [last], useFactory: (client: unknown) => client });
     return (last = token);
   };
   for (const known of new Set([type, provide]))
-    if (typeof known === 'function') tokens.push(passOn(getHttpClientToken(known as Type)));
+    if (typeof known === 'function') tokens.push(addAlias(getHttpClientToken(known as Type)));
   if (type !== undefined) {
-    passOn(HttpClient);
+    addAlias(HttpClient);
     // The registry checks this too, but by then Nest has failed with a less helpful error about a missing `HttpClient`.
-    providers.unshift(earlyCheckProvider((modules) => refuseListedType(modules, registration)));
+    providers.unshift(earlyCheckProvider((modules) => refuseListedType(modules, declaration)));
     providers.push({ provide: provide ?? type, useClass: type });
     tokens.push(provide ?? type);
-  } else if (provide !== undefined) tokens.push(passOn(provide));
-  else if (name === undefined || clientKey(name) === DEFAULT_CLIENT) tokens.push(passOn(HttpClient));
+  } else if (provide !== undefined) tokens.push(addAlias(provide));
+  else if (name === undefined || clientKey(name) === DEFAULT_CLIENT) tokens.push(addAlias(HttpClient));
   return { providers, tokens };
 }
 
 function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {
-  return define(moduleClass(declaration.contribution.label), {
+  return define(moduleClass(declaration.label), {
     imports: [...declaration.imports, ...clients],
-    providers: [contributionsOf([declaration]), ...reportProviders(declaration)],
+    providers: [{ provide: DECLARATIONS, useValue: [declaration] }, ...optionsProviders(declaration)],
   });
 }
 
-/** The options and the handlers report apart, so that a client which leaves the handlers out need not wait for them. */
-function reportProviders({ contribution, imports, source }: Declaration): Provider[] {
-  const { handlerClasses } = contribution;
+/** Options and handlers have separate providers, so that a client which uses no such handler need not wait for it. */
+function optionsProviders(declaration: Declaration): Provider[] {
+  const { handlerClasses, imports, source } = declaration;
   const providers: Provider[] = [
-    // A class that an import exports may inject what only its own module can see.
+    // A handler that an import exports is not provided again: it may inject providers private to its own module.
     ...(handlerClasses.filter((type) => !exportsToken(imports, type)) as unknown as Type[]),
     {
-      provide: HANDLERS_REPORT,
+      provide: HANDLERS_PROVIDER,
       inject: [REGISTRY, ...handlerClasses],
       useFactory(registry: ClientRegistry, ...instances: object[]): boolean {
-        registry.reportHandlers(contribution, new Map(handlerClasses.map((type, at) => [type, instances[at] ?? {}])));
+        registry.receiveHandlers(declaration, new Map(handlerClasses.map((type, at) => [type, instances[at] ?? {}])));
         return true;
       },
     },
@@ -156,14 +152,14 @@ function reportProviders({ contribution, imports, source }: Declaration): Provid
   if (source === undefined) return providers;
   if (source.provider !== undefined) providers.push(source.provider);
   providers.push({
-    provide: OPTIONS_REPORT,
+    provide: OPTIONS_PROVIDER,
     inject: [REGISTRY, ...source.inject],
     async useFactory(registry: ClientRegistry, ...injected: unknown[]): Promise<boolean> {
       const options = await source.load(injected).catch((error: unknown) => {
-        registry.reportFailure(contribution, error as Error);
+        registry.receiveFailure(declaration, error as Error);
         throw error;
       });
-      registry.reportOptions(contribution, options);
+      registry.receiveOptions(declaration, options);
       return true;
     },
   });
@@ -172,7 +168,7 @@ function reportProviders({ contribution, imports, source }: Declaration): Provid
 
 /**
  * A class of its own for each module. Nest 10 tells dynamic modules apart by a hash of their text, which would merge
- * look-alikes. The name shows in Nest's messages about missing dependencies.
+ * similar ones. The name shows in Nest's messages about missing dependencies.
  */
 function moduleClass(label: string): Type {
   // eslint-disable-next-line @typescript-eslint/no-extraneous-class

@@ -27,11 +27,11 @@ export function clientError(name: string, problem: string): HttpClientConfigurat
   return new HttpClientConfigurationError(`HTTP client "${printable(name)}" ${problem}`, { client: name });
 }
 
-/** `asker` is the call that named the client. */
-export function unknownClient(name: string, asker: string, known: readonly string[]): HttpClientConfigurationError {
+/** `caller` is the call that named the client. */
+export function unknownClient(name: string, caller: string, known: readonly string[]): HttpClientConfigurationError {
   const nearest = nearestSpelling(name, known);
   const hint = nearest === undefined ? 'Add it with HttpClientFactoryModule.register().' : `Did you mean "${nearest}"?`;
-  return clientError(name, `is not registered, but ${asker} names it. ${hint} Known clients: ${known.join(', ')}.`);
+  return clientError(name, `is not registered, but ${caller} names it. ${hint} Known clients: ${known.join(', ')}.`);
 }
 
 export const referenceRule = check<HttpClientReference>(

@@ -2,55 +2,45 @@ import type { ModulesContainer } from '@nestjs/core';
 import { resolveSettings } from '../../client/client-settings.js';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClient } from '../../client/http-client.js';
-import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
-import type { InstalledEdge } from '../edge/install-edge.js';
+import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import type { InboundHandling } from '../edge/inbound-handling.js';
 import type { HttpClientReference } from '../module-options.js';
 import { oncePerApp } from '../nest-internals.js';
-import { Admissions } from './admissions.js';
+import { type BuildResult, ClientHolder } from './client-holder.js';
 import { clientError, clientKey, DEFAULT_CLIENT, unknownClient } from './client-name.js';
-import { type BuildResult, ClientSlot } from './client-slot.js';
-import type { Contribution, HandlerInstances, RawOptions, Registration } from './contribution.js';
+import type { Declaration, HandlerInstances, RawOptions } from './declaration.js';
 import { EngineFactory } from './engine-factory.js';
-import { describeEntry, entriesIn, type Entry, layersOf } from './layering.js';
-import { Ledger } from './ledger.js';
+import { EntryTable } from './entry-table.js';
+import { describeEntry, type Entry, findEntries } from './entry.js';
+import { entriesIn, layersOf } from './layering.js';
 import { requestScoped } from './request-scope.js';
 import { checkPlainDefaults, type RootSettings } from './root-settings.js';
 import { StartupWatch } from './startup-watch.js';
+import { refuseListedType, refuseSharedToken } from './token-conflicts.js';
 
 /** The token of the app's registry, and the key that it is kept under. */
 export const REGISTRY = Symbol.for('nestjs-http-client-factory.registry');
 
-/** What a run-time client lays over the client that it extends. */
-export interface Extension {
-  readonly options: RawOptions;
-  readonly inheritDefaults: boolean | undefined;
-}
-
-/** One app's registered clients. Each is built as soon as everything that concerns it has come in. */
+/** One app's registered clients. Each is built as soon as all of its options and handlers have arrived. */
 export class ClientRegistry {
   readonly engines = new EngineFactory();
   /** The app's `HttpClientFactory`. */
   factory: object | undefined = undefined;
   /** The filter and the middleware, in an app that serves HTTP. */
-  edge: InstalledEdge | undefined = undefined;
+  inbound: InboundHandling | undefined = undefined;
   /** Whether Nest has made every provider of the modules that load at start-up. */
   started = false;
-  private readonly ledger = new Ledger();
-  private readonly admissions = new Admissions(this.ledger, (entry, error) => {
-    // A call that waited for it must not go out without it.
-    for (const slot of this.waitingFor(entry)) slot.fail(error);
-    this.watch.prune();
-  });
-  private readonly slots = new Map<string, ClientSlot>();
-  private readonly unbuilt = new Set<ClientSlot>();
-  private readonly watch = new StartupWatch(
-    (entry) => this.admissions.reportersOf(entry),
-    (instance) => instance === this.factory,
-  );
+  /** Every declaration found so far, including the refused ones, which `table` leaves out. */
+  private readonly entries = new Map<Declaration, Entry>();
+  private readonly table = new EntryTable();
+  private readonly holders = new Map<string, ClientHolder>();
+  private readonly unbuilt = new Set<ClientHolder>();
+  private readonly watch = new StartupWatch((instance) => instance === this.factory);
+  private readonly onWait = (holder: ClientHolder): void => this.watch.add(holder);
 
   private constructor(readonly modules: ModulesContainer) {}
 
-  /** It is kept on the container: Nest 10 makes a module again for a lazy import, and jest may load this file twice. */
+  /** The registry is stored on the app: Nest 10 makes a module again for a lazy import, and jest may load this file twice. */
   static of(modules: ModulesContainer): ClientRegistry {
     const registry = oncePerApp(modules, REGISTRY, () => new ClientRegistry(modules));
     registry.scan();
@@ -58,96 +48,104 @@ export class ClientRegistry {
   }
 
   get settings(): RootSettings {
-    return this.ledger.settings;
+    return this.table.settings;
   }
 
-  get registered(): ClientSlot[] {
-    return [...this.slots.values()];
+  get registered(): ClientHolder[] {
+    return [...this.holders.values()];
   }
 
-  /** Whether a client that is made later will propagate, whatever its own options. */
+  /** Whether `propagate` is set for all clients, including those that are made later. */
   get propagatesByDefault(): boolean {
-    return this.ledger.concerning(undefined).some(({ options }) => Boolean(options?.propagate));
+    return this.table.applyingTo(undefined).some(({ options }) => Boolean(options?.propagate));
   }
 
   /** The client that a registration injects. */
-  clientOf(registration: Registration): HttpClient {
-    this.entryOf(registration);
-    return this.slotOf(this.ledger.nameOf(registration) ?? DEFAULT_CLIENT, 'register()').client;
+  clientOf(declaration: Declaration<'register'>): HttpClient {
+    return this.holderOf(this.entryOf(declaration).name ?? DEFAULT_CLIENT, 'register()').client;
   }
 
-  /** `asker` is the call to blame for an unknown name. */
-  slotOf(reference: HttpClientReference, asker: string): ClientSlot {
-    let slot = typeof reference === 'string' ? this.slots.get(clientKey(reference)) : undefined;
-    if (slot === undefined) {
-      const name = this.nameOf(reference, asker);
-      slot = this.slots.get(clientKey(name)) ?? this.declare(name, asker);
-      slot.tryBuild();
+  /** `caller` names the user's call in the error for an unknown name. */
+  holderOf(reference: HttpClientReference, caller: string): ClientHolder {
+    let holder = typeof reference === 'string' ? this.holders.get(clientKey(reference)) : undefined;
+    if (holder === undefined) {
+      const name = this.nameOf(reference, caller);
+      holder = this.holders.get(clientKey(name)) ?? this.addHolder(name, caller);
+      holder.tryBuild();
     }
-    if (slot.failure !== undefined) throw slot.failure;
-    return slot;
+    if (holder.failure !== undefined) throw holder.failure;
+    return holder;
   }
 
-  /** A client's name as it was registered. An unknown one passes while `configuration` may still define it. */
-  nameOf(reference: HttpClientReference, asker: string): string {
-    if (this.ledger.resolve(reference).length === 0) this.scan();
-    const [name, ...others] = this.ledger.resolve(reference);
+  /** A client's name as it was registered. An unknown name is accepted while `configuration` may still define it. */
+  nameOf(reference: HttpClientReference, caller: string): string {
+    if (this.table.resolve(reference).length === 0) this.scan();
+    const [name, ...others] = this.table.resolve(reference);
     if (name === undefined) {
-      if (typeof reference === 'string' && this.ledger.awaitsRoot) return reference.trim();
-      throw this.unknown(reference, asker);
+      if (typeof reference === 'string' && this.table.awaitsRoot) return reference.trim();
+      throw this.unknown(reference, caller);
     }
     if (others.length === 0) return name;
-    throw clientError(name, `shares its class with "${others.join('", "')}". Give ${asker} one of these names.`);
+    throw clientError(name, `shares its class with "${others.join('", "')}". Give ${caller} one of these names.`);
   }
 
   isRegistered(name: string): boolean {
-    return this.ledger.resolve(name).length > 0;
+    return this.table.resolve(name).length > 0;
   }
 
-  /** An instance that some `register`, `configure` or `forRoot` has made. */
+  /** An instance of the handler class that was made for any `register`, `configure` or `forRoot`. */
   knownHandler(type: HandlerClass<object>): object | undefined {
-    return this.ledger.entries.map(({ handlers }) => handlers?.get(type)).find(Boolean);
+    return this.table.all.map(({ handlers }) => handlers?.get(type)).find(Boolean);
   }
 
-  /** A slot that is built here once it can be, under no registered name. */
-  createSlot(name: string, build: () => BuildResult): ClientSlot {
-    const slot = new ClientSlot(name, build, (waited) => this.watch.add(waited));
-    slot.tryBuild();
-    // One that waits only for its own handlers is built by its first call.
-    if (slot.pending && (!this.started || slot.missing.length > 0)) this.unbuilt.add(slot);
-    return slot;
+  /** The holder of a runtime client. The registry builds it when it can, but does not list it by name. */
+  createHolder(name: string, build: () => BuildResult): ClientHolder {
+    const holder = new ClientHolder(name, build, this.onWait);
+    holder.tryBuild();
+    // After start-up, a client that waits only for its own handlers is built by its first call.
+    if (holder.pending && (!this.started || holder.missing.length > 0)) this.unbuilt.add(holder);
+    return holder;
   }
 
-  /** Builds `name` from the options of the registered client `base`, if they are in. */
-  build(name: string, base: string | undefined, asker: string, extension?: Extension): BuildResult {
-    const { ledger } = this;
-    let missing = ledger.concerning(base).filter(({ options }) => options === undefined);
+  /** Builds `name` from the registered client `base`, if its options have arrived. `own` is a runtime client's layer. */
+  build(
+    name: string,
+    base: string | undefined,
+    caller: string,
+    own?: Pick<Entry, 'options' | 'inheritDefaults'>,
+  ): BuildResult {
+    const { table } = this;
+    let missing = table.applyingTo(base).filter(({ options }) => options === undefined);
     if (missing.length > 0) return { missing };
-    if (base !== undefined && !this.isRegistered(base)) throw this.unknown(base, asker);
-    const sources = ledger.sourcesOf(base, name, extension?.inheritDefaults);
-    // Only the handlers that it uses: a default handler may well need a client that does not inherit it.
+    if (base !== undefined && !this.isRegistered(base)) throw this.unknown(base, caller);
+    const sources = table.sourcesOf(base, name, own?.inheritDefaults);
+    // Wait only for the handlers that this client uses: a default handler may inject a client that does not inherit it.
     missing = entriesIn(sources).filter(({ handlers }) => handlers === undefined);
     if (missing.length > 0) return { missing };
     return {
-      engine: this.engines.create(name, layersOf(name, sources, ledger.configuration, base, extension?.options)),
+      engine: this.engines.create(name, layersOf(name, sources, table.configuration, base, own?.options)),
     };
   }
 
-  /** On Nest 10 and 11 a lazy import makes providers again, so a second report is ignored. */
-  reportOptions(contribution: Contribution, options: RawOptions): void {
-    const entry = this.entryOf(contribution);
-    if (entry.options === undefined) this.admissions.attempt(contribution, () => this.setOptions(entry, options));
+  /** On Nest 10 and 11 a lazy import runs providers again, so only the first options count. */
+  receiveOptions(declaration: Declaration, options: RawOptions): void {
+    const entry = this.entryOf(declaration);
+    try {
+      if (entry.options === undefined) this.setOptions(entry, options);
+    } catch (error) {
+      throw this.refuse(entry, error as Error);
+    }
     this.settle();
   }
 
-  reportHandlers(contribution: Contribution, handlers: HandlerInstances): void {
-    this.entryOf(contribution).handlers ??= handlers;
+  receiveHandlers(declaration: Declaration, handlers: HandlerInstances): void {
+    this.entryOf(declaration).handlers ??= handlers;
     this.settle();
   }
 
-  /** The options factory threw. The clients stay as they are, because a lazy module may be loaded again. */
-  reportFailure(contribution: Contribution, error: Error): void {
-    for (const slot of this.waitingFor(this.entryOf(contribution))) slot.rejectWaiters(error);
+  /** Rejects the waiting calls when an options factory throws. The clients stay pending: a lazy load may be retried. */
+  receiveFailure(declaration: Declaration, error: Error): void {
+    for (const holder of this.waitingFor(this.entryOf(declaration))) holder.rejectWaiters(error);
     this.watch.prune();
   }
 
@@ -155,35 +153,59 @@ export class ClientRegistry {
   finishStartup(): void {
     this.started = true;
     this.settle();
-    for (const entry of this.ledger.entries) {
+    for (const entry of this.table.all) {
       if (entry.options !== undefined && entry.handlers !== undefined) continue;
-      const error = requestScoped(entry, this.ledger.nameOf(entry.contribution), this.admissions.reportersOf(entry));
-      for (const slot of this.unbuilt) slot.rejectWaiters(error);
+      const error = requestScoped(entry);
+      for (const holder of this.unbuilt) holder.rejectWaiters(error);
       this.watch.prune();
       throw error;
     }
-    if (this.slots.size > 0) {
+    if (this.holders.size > 0) {
       checkPlainDefaults(this.settings);
       return;
     }
-    // No client has had its options checked, and with them those for all clients.
-    const sources = this.ledger.sourcesOf(undefined, DEFAULT_CLIENT);
-    resolveSettings(DEFAULT_CLIENT, layersOf(DEFAULT_CLIENT, sources, this.ledger.configuration, undefined));
+    // With no clients, nothing has checked the options that apply to all clients, so check them here.
+    const sources = this.table.sourcesOf(undefined, DEFAULT_CLIENT);
+    resolveSettings(DEFAULT_CLIENT, layersOf(DEFAULT_CLIENT, sources, this.table.configuration, undefined));
   }
 
-  /** Takes in the contributions that are new: all of them at start-up, and later a lazy module's. */
+  /** Adds the new declarations: all of them at start-up, and later a lazy module's. It tries each before it throws. */
   private scan(): void {
-    const lazy = this.slots.size > 0;
-    if (this.admissions.admitNew(this.modules, lazy, (entry, options) => this.setOptions(entry, options)))
-      this.settle();
+    const found = findEntries(this.modules, this.holders.size > 0);
+    const added = found.filter(({ declaration }) => !this.entries.has(declaration));
+    const errors: unknown[] = [];
+    for (const entry of added) {
+      const { declaration } = entry;
+      this.entries.set(declaration, entry);
+      try {
+        refuseSharedToken(found, entry);
+        if (declaration.kind === 'register') refuseListedType(this.modules, declaration);
+        this.table.add(entry);
+        if (declaration.handlerClasses.length === 0) entry.handlers = new Map();
+        if (declaration.options !== undefined) this.setOptions(entry, declaration.options);
+      } catch (error) {
+        errors.push(this.refuse(entry, error as Error));
+      }
+    }
+    if (errors.length > 0) throw errors[0];
+    if (added.length > 0) this.settle();
+  }
+
+  /** Excludes an entry for good, and returns `error`. The clients that wait for it fail rather than run without it. */
+  private refuse(entry: Entry, error: Error): Error {
+    entry.refusal = error;
+    this.table.remove(entry);
+    for (const holder of this.waitingFor(entry)) holder.fail(error);
+    this.watch.prune();
+    return error;
   }
 
   private setOptions(entry: Entry, options: RawOptions): void {
-    this.ledger.setOptions(entry, options);
-    if (!this.admissions.isLazy(entry)) return;
-    for (const { name, engine } of this.slots.values()) {
+    this.table.setOptions(entry, options);
+    if (!entry.lazy) return;
+    for (const { name, engine } of this.holders.values()) {
       if (engine === undefined) continue;
-      if (entry.contribution.kind !== 'forRoot' && !entriesIn(this.ledger.sourcesOf(name, name)).includes(entry))
+      if (entry.declaration.kind !== 'forRoot' && !entriesIn(this.table.sourcesOf(name, name)).includes(entry))
         continue;
       throw clientError(
         name,
@@ -193,52 +215,51 @@ export class ClientRegistry {
     }
   }
 
+  /** Checks the targets of `configure`, gives each known name a holder, and builds the clients that are complete. */
   private settle(): void {
-    const { ledger } = this;
-    for (const entry of ledger.awaitsRoot ? [] : ledger.amended) {
-      const { contribution } = entry;
-      const [name] = ledger.resolve(contribution.target);
-      if (name === undefined)
-        this.admissions.refuse(contribution, this.unknown(contribution.target, describeEntry(entry)));
-      if (name === DEFAULT_CLIENT && !this.slots.has(name)) this.declare(name, contribution.label);
+    const { table } = this;
+    for (const entry of table.awaitsRoot ? [] : table.targeted) {
+      const { declaration } = entry;
+      const [name] = table.resolve(declaration.target);
+      if (name === undefined) throw this.refuse(entry, this.unknown(declaration.target, describeEntry(entry)));
+      if (name === DEFAULT_CLIENT && !this.holders.has(name)) this.addHolder(name, declaration.label);
     }
-    for (const name of ledger.names) if (!this.slots.has(clientKey(name))) this.declare(name, 'register()');
-    const mistakes: unknown[] = [];
-    for (const slot of this.unbuilt) {
+    for (const name of table.names) if (!this.holders.has(clientKey(name))) this.addHolder(name, 'register()');
+    const errors: unknown[] = [];
+    for (const holder of this.unbuilt) {
       try {
-        slot.tryBuild();
+        holder.tryBuild();
       } catch (error) {
-        mistakes.push(error);
+        errors.push(error);
       }
-      if (!slot.pending) this.unbuilt.delete(slot);
+      if (!holder.pending) this.unbuilt.delete(holder);
     }
     this.watch.prune();
-    if (mistakes.length > 0) throw mistakes[0];
+    if (errors.length > 0) throw errors[0];
   }
 
-  private declare(name: string, asker: string): ClientSlot {
-    const slot = new ClientSlot(
-      name,
-      () => this.build(name, name, asker),
-      (waited) => this.watch.add(waited),
-    );
-    this.slots.set(clientKey(name), slot);
-    this.unbuilt.add(slot);
-    return slot;
+  private addHolder(name: string, caller: string): ClientHolder {
+    const holder = new ClientHolder(name, () => this.build(name, name, caller), this.onWait);
+    this.holders.set(clientKey(name), holder);
+    this.unbuilt.add(holder);
+    return holder;
   }
 
-  private entryOf(contribution: Contribution): Entry {
-    if (!this.admissions.has(contribution)) this.scan();
-    return this.admissions.entryOf(contribution);
+  private entryOf(declaration: Declaration): Entry {
+    if (!this.entries.has(declaration)) this.scan();
+    const entry = this.entries.get(declaration);
+    if (entry === undefined) throw new HttpClientConfigurationError(`${declaration.label} is not part of this app.`);
+    if (entry.refusal !== undefined) throw entry.refusal;
+    return entry;
   }
 
-  private waitingFor(entry: Entry): ClientSlot[] {
+  private waitingFor(entry: Entry): ClientHolder[] {
     return [...this.unbuilt].filter(({ missing }) => missing.includes(entry));
   }
 
-  private unknown(reference: HttpClientReference, asker: string): HttpClientConfigurationError {
-    const known = this.ledger.names;
+  private unknown(reference: HttpClientReference, caller: string): HttpClientConfigurationError {
+    const known = this.table.names;
     if (!known.some((name) => clientKey(name) === DEFAULT_CLIENT)) known.push(DEFAULT_CLIENT);
-    return unknownClient(typeof reference === 'string' ? reference : reference.name, asker, known);
+    return unknownClient(typeof reference === 'string' ? reference : reference.name, caller, known);
   }
 }

@@ -2,34 +2,20 @@ import { clientRule, type OptionLayer } from '../../client/client-settings.js';
 import type { ReadConfiguration } from '../../configuration/http-configuration.js';
 import { OptionPath } from '../../options/option-path.js';
 import { conflictIn } from '../../options/option-rule.js';
-import { differenceBetween } from './agreement.js';
 import { clientKey } from './client-name.js';
-import { type Contribution, type HandlerInstances, type RawOptions, withInstances } from './contribution.js';
+import { type RawOptions, withInstances } from './declaration.js';
+import { describeEntry, type Entry } from './entry.js';
+import { differenceBetween } from './option-difference.js';
 
-/** A contribution, and what has come in of it in one app. */
-export interface Entry<C extends Contribution = Contribution> {
-  readonly contribution: C;
-  /** The name of the module that imports it. */
-  readonly owner: string;
-  /** Its layer of client options. For `forRoot`, that is `defaults`. */
-  options?: RawOptions | undefined;
-  inheritDefaults?: boolean | undefined;
-  handlers?: HandlerInstances | undefined;
-}
-
-/** The entries that have a say in one client. */
+/** The entries that give one client its options: `forRoot`, `register`, `configure(name)` and `configure('*')`. */
 export interface Sources {
   readonly root: Entry | undefined;
   readonly definition: Entry | undefined;
-  readonly amendments: readonly Entry[];
+  readonly forClient: readonly Entry[];
   readonly forAll: readonly Entry[];
 }
 
-export function describeEntry({ contribution, owner }: Entry): string {
-  return `${contribution.label} in ${owner}`;
-}
-
-/** The one definition among a client's registrations. Bare ones are none, and equal ones count once. */
+/** The registration that gives a client its options. A bare `{ name }` gives none. Throws if two that do differ. */
 export function soleDefinition(name: string, registrations: readonly Entry[]): Entry | undefined {
   const [first, ...others] = registrations.filter(defines);
   if (first === undefined) return undefined;
@@ -48,32 +34,32 @@ export function soleDefinition(name: string, registrations: readonly Entry[]): E
   return first;
 }
 
-/** `configure` calls of equal rank. Equal ones count once, so that a module imported twice adds its handlers once. */
-export function agreedAmendments(name: string, amendments: readonly Entry[]): Entry[] {
+/** Drops repeated `configure` calls, so that a module imported twice adds its handlers once. Throws if two conflict. */
+export function distinctConfigures(name: string, entries: readonly Entry[]): Entry[] {
   const at = new OptionPath(name);
-  const agreed: Entry[] = [];
-  for (const entry of amendments) {
+  const distinct: Entry[] = [];
+  for (const entry of entries) {
     const { options = {} } = entry;
-    if (agreed.some((earlier) => differenceBetween(earlier.options ?? {}, options, at) === undefined)) continue;
-    for (const earlier of agreed) {
+    if (distinct.some((earlier) => differenceBetween(earlier.options ?? {}, options, at) === undefined)) continue;
+    for (const earlier of distinct) {
       const conflict = conflictIn(clientRule, earlier.options, options, at);
       if (conflict === undefined) continue;
       throw conflict.error(
         `has one value from ${describeEntry(earlier)} and another from ${describeEntry(entry)}. Set it in one of them.`,
       );
     }
-    agreed.push(entry);
+    distinct.push(entry);
   }
-  return agreed;
+  return distinct;
 }
 
-export function entriesIn({ root, definition, amendments, forAll }: Sources): Entry[] {
-  return [root, definition, ...amendments, ...forAll].filter((entry) => entry !== undefined);
+export function entriesIn({ root, definition, forClient, forAll }: Sources): Entry[] {
+  return [root, definition, ...forClient, ...forAll].filter((entry) => entry !== undefined);
 }
 
 /**
  * A client's layers, lowest first. `registered` is the name that `configuration` knows it by, and `own` holds the
- * options of a run-time client, which are more specific than anything that it extends.
+ * options of a runtime client, which are more specific than anything that it extends.
  */
 export function layersOf(
   name: string,
@@ -91,7 +77,7 @@ export function layersOf(
   const below = [
     ...layer(sources.root, true),
     ...layer(sources.definition, false),
-    ...sources.amendments.flatMap((entry) => layer(entry, false)),
+    ...sources.forClient.flatMap((entry) => layer(entry, false)),
   ];
   const above = [
     ...given(registered === undefined ? undefined : configuration.clients.get(clientKey(registered))?.options),

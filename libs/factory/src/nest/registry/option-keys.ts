@@ -2,7 +2,7 @@ import { clientRule } from '../../client/client-settings.js';
 import { OptionPath } from '../../options/option-path.js';
 import { suggest } from '../../options/spelling.js';
 import { isRecord } from '../../support/records.js';
-import type { RawOptions } from './contribution.js';
+import type { RawOptions } from './declaration.js';
 
 let clientKeys: readonly string[] | undefined;
 

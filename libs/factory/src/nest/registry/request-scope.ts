@@ -2,8 +2,8 @@ import { REQUEST } from '@nestjs/core';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { OptionPath } from '../../options/option-path.js';
-import { hasRequestScope, injectedTokens, type ProviderNode, requestScopedArgumentOf } from '../nest-internals.js';
-import { describeEntry, type Entry } from './layering.js';
+import { hasRequestScope, injectedTokens, requestScopedArgumentOf } from '../nest-internals.js';
+import { describeEntry, type Entry, providersOf } from './entry.js';
 
 const FIX =
   'but a client outlives every request. Make it a singleton, and pass the data of a request through "propagate", ' +
@@ -13,18 +13,14 @@ export function requestScopedHandler(name: string, at: OptionPath): HttpClientCo
   return at.error(`has the handler ${name}, which is request-scoped or injects a request-scoped provider, ${FIX}`);
 }
 
-/** Refuses what the class itself shows. What its dependencies hide is known only once Nest has made them. */
+/** Refuses a handler whose own metadata shows request scope. Its dependencies can be checked only after start-up. */
 export function refuseRequestScope(type: HandlerClass<object>, at: OptionPath): void {
   if (hasRequestScope(type) || injectedTokens(type).includes(REQUEST)) throw requestScopedHandler(type.name, at);
 }
 
-/** The error for an entry that never reported: Nest silently skips whatever depends on a request-scoped provider. */
-export function requestScoped(
-  entry: Entry,
-  client: string | undefined,
-  reporters: readonly ProviderNode[],
-): HttpClientConfigurationError {
-  const name = `${requestScopedArgumentOf(reporters)} (${describeEntry(entry)})`;
-  if (entry.options !== undefined) return requestScopedHandler(name, new OptionPath(client, 'handlers'));
-  return new OptionPath(client).error(`come from ${name}, which is request-scoped, ${FIX}`);
+/** The error for an entry that is incomplete after start-up: Nest silently skips providers that need request scope. */
+export function requestScoped(entry: Entry): HttpClientConfigurationError {
+  const name = `${requestScopedArgumentOf(providersOf(entry))} (${describeEntry(entry)})`;
+  if (entry.options !== undefined) return requestScopedHandler(name, new OptionPath(entry.name, 'handlers'));
+  return new OptionPath(entry.name).error(`come from ${name}, which is request-scoped, ${FIX}`);
 }

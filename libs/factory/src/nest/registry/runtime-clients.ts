@@ -7,21 +7,21 @@ import { OptionPath } from '../../options/option-path.js';
 import { optional } from '../../options/option-rule.js';
 import { flag } from '../../options/value-rules.js';
 import { dependsOnRequest, findSharedProvider, isCreated, needsInjection, valueOf } from '../nest-internals.js';
+import type { ClientHolder } from './client-holder.js';
 import { nameRule, referenceRule } from './client-name.js';
 import type { ClientRegistry } from './client-registry.js';
-import type { ClientSlot } from './client-slot.js';
-import { handlerClassesIn, withInstances } from './contribution.js';
+import { handlerClassesIn, withInstances } from './declaration.js';
 import { clientKeysAnd, readKeys } from './option-keys.js';
 import { refuseRequestScope, requestScopedHandler } from './request-scope.js';
 
 const MAX_CLIENTS = 1000;
-const ASKER = 'the "extends" of getOrCreate()';
+const CALLER = 'the "extends" of getOrCreate()';
 
-/** The clients that are known only at run time, least recently used first. */
+/** The clients that `getOrCreate` makes on demand, least recently used first. */
 export class RuntimeClients {
-  private readonly slots = new Map<string, ClientSlot>();
-  private readonly evicted = new WeakSet<ClientSlot>();
-  /** The handlers that are nobody's provider: one for each class, empty while Nest is making it. */
+  private readonly holders = new Map<string, ClientHolder>();
+  private readonly evicted = new WeakSet<ClientHolder>();
+  /** One instance of each handler class that no module provides. A record is empty while Nest makes its instance. */
   private readonly handlers = new WeakMap<HandlerClass<object>, { instance?: object; error?: unknown }>();
 
   constructor(
@@ -29,32 +29,30 @@ export class RuntimeClients {
     private readonly moduleRef: ModuleRef,
   ) {}
 
-  get all(): ClientSlot[] {
-    return [...this.slots.values()];
+  get all(): ClientHolder[] {
+    return [...this.holders.values()];
   }
 
   getOrCreate(key: string, options: unknown): HttpClient {
-    let slot = this.slots.get(key);
-    if (slot === undefined || slot.failure !== undefined)
-      slot = this.create(key, typeof options === 'function' ? (options as () => unknown)() : options);
-    this.slots.delete(key);
-    this.slots.set(key, slot);
-    for (const oldest of this.slots.size > MAX_CLIENTS ? this.slots.keys() : []) {
-      this.evict(oldest);
-      break;
-    }
-    return slot.client;
+    let holder = this.holders.get(key);
+    if (holder === undefined || holder.failure !== undefined)
+      holder = this.create(key, typeof options === 'function' ? (options as () => unknown)() : options);
+    this.holders.delete(key);
+    this.holders.set(key, holder);
+    const [oldest] = this.holders.size > MAX_CLIENTS ? this.holders.keys() : [];
+    if (oldest !== undefined) this.evict(oldest);
+    return holder.client;
   }
 
   evict(key: string): boolean {
-    const slot = this.slots.get(key);
-    if (slot === undefined) return false;
-    this.evicted.add(slot);
-    slot.engine?.retire();
-    return this.slots.delete(key);
+    const holder = this.holders.get(key);
+    if (holder === undefined) return false;
+    this.evicted.add(holder);
+    holder.engine?.retire();
+    return this.holders.delete(key);
   }
 
-  private create(key: string, given: unknown): ClientSlot {
+  private create(key: string, given: unknown): ClientHolder {
     const { registry } = this;
     // The key may be a tenant's address or token, so it is shown nowhere. A digest is the same in every process.
     const digest = createHash('sha256').update(key).digest('hex').slice(0, 16);
@@ -62,26 +60,26 @@ export class RuntimeClients {
     const keys = clientKeysAnd('extends', 'name', 'inheritDefaults');
     const { extends: reference, name: ownName, inheritDefaults: inherits, ...options } = readKeys(given, keys, unnamed);
     const extended = optional(referenceRule).read(reference, unnamed.child('extends'));
-    const base = extended === undefined ? undefined : registry.nameOf(extended, ASKER);
+    const base = extended === undefined ? undefined : registry.nameOf(extended, CALLER);
     const name = optional(nameRule).read(ownName, unnamed.child('name')) ?? `${base ?? 'runtime'}#${digest}`;
     const at = new OptionPath(name);
     if (registry.isRegistered(name))
       throw at.child('name').error('belongs to a registered client. Choose another, and name that one in "extends".');
     const inheritDefaults = optional(flag).read(inherits, at.child('inheritDefaults'));
 
-    let slot: ClientSlot | undefined = undefined;
-    slot = registry.createSlot(name, () => {
+    let holder: ClientHolder | undefined = undefined;
+    holder = registry.createHolder(name, () => {
       const instances = new Map(handlerClassesIn(options).map((type) => [type, this.handler(type, at)]));
       if ([...instances.values()].includes(undefined)) return { missing: [] };
       const own = withInstances(options, (type) => instances.get(type) ?? {}, at);
-      const result = registry.build(name, base, ASKER, { options: own, inheritDefaults });
-      if ('engine' in result && slot !== undefined && this.evicted.has(slot)) result.engine.retire();
+      const result = registry.build(name, base, CALLER, { options: own, inheritDefaults });
+      if ('engine' in result && holder !== undefined && this.evicted.has(holder)) result.engine.retire();
       return result;
     });
-    return slot;
+    return holder;
   }
 
-  /** The app's own provider of the class, or else one instance for all run-time clients. `undefined` until it is made. */
+  /** The app's own provider of the class, or else one instance for all runtime clients. `undefined` until it is made. */
   private handler(type: HandlerClass<object>, client: OptionPath): object | undefined {
     const at = client.child('handlers');
     const known = this.registry.knownHandler(type);

@@ -3,8 +3,8 @@ import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
 import { isRunningFactory, nameOf, type ProviderNode, valueOf, withDependencies } from '../nest-internals.js';
 import { clientError } from './client-name.js';
-import type { ClientSlot } from './client-slot.js';
-import { describeEntry, type Entry } from './layering.js';
+import type { ClientHolder } from './client-holder.js';
+import { describeEntry, providersOf } from './entry.js';
 
 const INTERVAL = 25;
 /** How long a call may wait while it looks like a deadlock. The factory may have started it without awaiting it. */
@@ -18,24 +18,20 @@ const FIX = 'Make such a call with a client that does not need those options, su
  * be left to run, and the process would exit silently in the middle of starting.
  */
 export class StartupWatch {
-  private readonly waiting = new Map<ClientSlot, { readonly since: number; deadlockedSince: number | undefined }>();
+  private readonly waiting = new Map<ClientHolder, { readonly since: number; deadlockedSince: number | undefined }>();
   private timer: Timer | undefined = undefined;
 
-  constructor(
-    /** The providers through which an entry's options and handlers come in. */
-    private readonly providersOf: (entry: Entry) => ProviderNode[],
-    /** Whether an instance gives its holder a way to call any client. */
-    private readonly isFactory: (instance: unknown) => boolean,
-  ) {}
+  /** `isFactory` recognises the app's `HttpClientFactory`, through which a provider can call any client. */
+  constructor(private readonly isFactory: (instance: unknown) => boolean) {}
 
-  add(slot: ClientSlot): void {
-    if (!this.waiting.has(slot)) this.waiting.set(slot, { since: now(), deadlockedSince: undefined });
+  add(holder: ClientHolder): void {
+    if (!this.waiting.has(holder)) this.waiting.set(holder, { since: now(), deadlockedSince: undefined });
     this.timer ??= startTimer(() => this.check(), INTERVAL);
   }
 
-  /** Forgets the clients that no call waits for, and with the last of them the timer. */
+  /** Forgets the clients that no call waits for, and stops the timer when none is left. */
   prune(): void {
-    for (const slot of this.waiting.keys()) if (!slot.hasWaiters) this.waiting.delete(slot);
+    for (const holder of this.waiting.keys()) if (!holder.hasWaiters) this.waiting.delete(holder);
     if (this.waiting.size > 0) return;
     clearTimeout(this.timer);
     this.timer = undefined;
@@ -43,31 +39,31 @@ export class StartupWatch {
 
   private check(): void {
     this.timer = startTimer(() => this.check(), INTERVAL);
-    for (const [slot, wait] of this.waiting) {
+    for (const [holder, wait] of this.waiting) {
       try {
-        // A run-time client may wait for a provider of the app's, which reports to nobody.
-        slot.tryBuild();
+        // A runtime client may wait for one of the app's providers, and nothing tells the registry when that is made.
+        holder.tryBuild();
       } catch {
         // Its calls have been rejected with the error.
         continue;
       }
-      const deadlock = this.deadlockOf(slot);
+      const deadlock = this.deadlockOf(holder);
       wait.deadlockedSince = deadlock && (wait.deadlockedSince ?? now());
-      if (deadlock && now() - (wait.deadlockedSince ?? 0) >= DEADLOCK_AFTER) slot.rejectWaiters(deadlock());
-      else if (now() - wait.since >= LONGEST_WAIT) slot.rejectWaiters(tooSlow(slot));
+      if (deadlock && now() - (wait.deadlockedSince ?? 0) >= DEADLOCK_AFTER) holder.rejectWaiters(deadlock());
+      else if (now() - wait.since >= LONGEST_WAIT) holder.rejectWaiters(tooSlow(holder));
     }
     this.prune();
   }
 
-  /** Looks for a factory that the options wait for, that is running, and that holds a client on which a call waits. */
-  private deadlockOf(slot: ClientSlot): (() => HttpClientConfigurationError) | undefined {
+  /** Looks for a running factory that the client's options depend on, and that injects a client with a waiting call. */
+  private deadlockOf(holder: ClientHolder): (() => HttpClientConfigurationError) | undefined {
     const stuck = new Set<unknown>([...this.waiting.keys()].map(({ client }) => client));
     const holdsStuckClient = (provider: ProviderNode): boolean =>
       withDependencies([provider])
         .map(valueOf)
         .some((instance) => stuck.has(instance) || this.isFactory(instance));
-    for (const entry of slot.missing) {
-      const own = this.providersOf(entry);
+    for (const entry of holder.missing) {
+      const own = providersOf(entry);
       const culprit = withDependencies(own).find(
         (provider) => isRunningFactory(provider) && holdsStuckClient(provider),
       );
@@ -75,7 +71,7 @@ export class StartupWatch {
       const who = own.includes(culprit) ? 'its factory' : `the provider ${nameOf(culprit)}, which it needs,`;
       return () =>
         clientError(
-          slot.name,
+          holder.name,
           `cannot start: its options wait on a call through the client itself. The call waits for ` +
             `${describeEntry(entry)}, and ${who} waits for a call. ${FIX}`,
         );
@@ -84,7 +80,7 @@ export class StartupWatch {
   }
 }
 
-function tooSlow({ name, missing }: ClientSlot): HttpClientConfigurationError {
+function tooSlow({ name, missing }: ClientHolder): HttpClientConfigurationError {
   const what = missing.length === 0 ? 'its handler classes' : missing.map(describeEntry).join(' and ');
   return clientError(
     name,

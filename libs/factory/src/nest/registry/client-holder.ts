@@ -1,15 +1,15 @@
 import type { ClientEngine, EngineSource } from '../../client/client-engine.js';
 import { HttpClient } from '../../client/http-client.js';
-import type { Entry } from './layering.js';
+import type { Entry } from './entry.js';
 
 /** A client's engine, or the entries that it still waits for. */
 export type BuildResult = { readonly engine: ClientEngine } | { readonly missing: readonly Entry[] };
 
 /**
- * Holds a client from the moment that it is injected, which may be before its options are in. Waiting for them at
+ * Holds a client from the moment that it is injected, which may be before its options arrive. Waiting for them at
  * injection would deadlock as soon as a default handler injected a client.
  */
-export class ClientSlot implements EngineSource {
+export class ClientHolder implements EngineSource {
   readonly client: HttpClient = new HttpClient(this);
   engine: ClientEngine | undefined = undefined;
   failure: Error | undefined = undefined;
@@ -19,7 +19,7 @@ export class ClientSlot implements EngineSource {
   constructor(
     readonly name: string,
     private readonly build: () => BuildResult,
-    private readonly onWait: (slot: ClientSlot) => void,
+    private readonly onWait: (holder: ClientHolder) => void,
   ) {}
 
   get pending(): boolean {
@@ -38,7 +38,7 @@ export class ClientSlot implements EngineSource {
     });
   }
 
-  /** Builds the engine if everything is in. A mistake fails this client for good, and is thrown. */
+  /** Builds the engine if nothing is missing. A configuration error fails this client for good, and is thrown. */
   tryBuild(): void {
     if (!this.pending) return;
     try {

@@ -7,9 +7,8 @@ import { inboundContextMiddleware } from './inbound-context.middleware.js';
 import type { ProblemDetailsSettings } from './problem-details-options.js';
 import { ProblemDetailsFilter } from './problem-details.filter.js';
 
-export interface InstalledEdge {
-  /** Writes pending log summaries and drops their timer. */
-  close(): void;
+export interface InboundHandling {
+  readonly filter: ProblemDetailsFilter | undefined;
 }
 
 @Catch()
@@ -23,7 +22,7 @@ interface Platform {
   ): void;
 }
 
-// Not through `forRoutes`: no wildcard covers every route on every version of Nest.
+// The middleware goes on the adapter, because no `forRoutes` wildcard covers every route on every version of Nest.
 function installInboundContext(adapter: AbstractHttpAdapter): void {
   const middleware = inboundContextMiddleware();
   const platform = adapter.getInstance<Platform | undefined>();
@@ -34,16 +33,16 @@ function installInboundContext(adapter: AbstractHttpAdapter): void {
 }
 
 /** Adds the inbound context and the filter to an app. Call it once, from a module's `configure()`. */
-export function installEdge(
+export function installInboundHandling(
   config: ApplicationConfig,
   adapterHost: HttpAdapterHost,
   problemDetails: ProblemDetailsSettings | undefined,
-): InstalledEdge {
+): InboundHandling {
   const adapter = adapterHost.httpAdapter as AbstractHttpAdapter | null | undefined;
   if (adapter) installInboundContext(adapter);
-  if (problemDetails === undefined) return { close: () => undefined };
+  if (problemDetails === undefined) return { filter: undefined };
   const { all, map } = problemDetails;
   const filter = all ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
   addLastResortFilter(config, filter);
-  return { close: () => filter.onApplicationShutdown() };
+  return { filter };
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { clientRule } from '../../client/client-settings.js';
 import { OptionPath } from '../../options/option-path.js';
 import { conflictIn } from '../../options/option-rule.js';
-import type { RawOptions } from './contribution.js';
+import type { RawOptions } from './declaration.js';
 
 const LISTS = ['handlers', 'attemptHandlers', 'onEvent'];
 

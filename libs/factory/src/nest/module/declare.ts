@@ -1,32 +1,17 @@
-import type { InjectionToken, ModuleMetadata, Type } from '@nestjs/common';
+import type { InjectionToken, Type } from '@nestjs/common';
 import { describe, OptionPath } from '../../options/option-path.js';
 import { optional } from '../../options/option-rule.js';
 import { check } from '../../options/value-rules.js';
 import { isRecord } from '../../support/records.js';
+import { exportsToken, lacksMetadata } from '../nest-internals.js';
 import { EVERY_CLIENT, nameRule, referenceRule } from '../registry/client-name.js';
-import {
-  type Amendment,
-  type Contribution,
-  handlerClassesIn,
-  type RawOptions,
-  type Registration,
-  type Root,
-} from '../registry/contribution.js';
+import { type AsyncSource, type Declaration, handlerClassesIn, type RawOptions } from '../registry/declaration.js';
 import { clientKeysAnd, readKeys, sameHint, withoutKeys } from '../registry/option-keys.js';
 import { refuseRequestScope } from '../registry/request-scope.js';
 import { ROOT_KEYS } from '../registry/root-settings.js';
-import { ASYNC_KEYS, type AsyncSource, readAsyncSource, withBeside } from './async-source.js';
-import { exportsToken, lacksMetadata } from '../nest-internals.js';
-
-/** One call of the module's, checked: what it contributes, and what Nest needs in order to complete that. */
-export interface Declaration<C = Contribution> {
-  readonly contribution: C;
-  readonly imports: NonNullable<ModuleMetadata['imports']>;
-  readonly source: AsyncSource | undefined;
-}
+import { ASYNC_KEYS, readAsyncSource, withBeside } from './async-source.js';
 
 const IDENTITY_KEYS = ['name', 'type', 'provide'];
-const METHOD = 'createHttpClientOptions';
 const NO_METADATA = 'whose constructor Nest cannot see. Add @Injectable() to it, and turn on "emitDecoratorMetadata".';
 
 const typeRule = optional(check<Type>('a class', (value) => typeof value === 'function' && 'prototype' in value));
@@ -37,7 +22,7 @@ const tokenRule = optional(
 );
 const importsRule = optional(check<Declaration['imports']>('an array of modules', Array.isArray));
 
-export function declareClient(given: unknown, async: boolean): Declaration<Registration> {
+export function declareRegister(given: unknown, async: boolean): Declaration<'register'> {
   const call = async ? 'registerAsync' : 'register';
   const unnamed = new OptionPath(undefined);
   if (!isRecord(given)) throw unnamed.expected(`an object, such as ${call}({ name: 'github' })`, given);
@@ -53,21 +38,23 @@ export function declareClient(given: unknown, async: boolean): Declaration<Regis
   const global = `goes in the second argument: ${call}(client, { global: true }).`;
   const checked = readCall(given, own, clientKeysAnd(), async, call, at, { global });
   const { imports, ...rest } = withoutKeys(checked, IDENTITY_KEYS);
-  const readResult = (result: unknown, beside: RawOptions): RawOptions => {
-    const options = readResultOf(result, clientKeysAnd('inheritDefaults'), at);
-    return withBeside(beside, options, at);
-  };
-  return declare(rest, imports, at, async ? readAsyncSource(rest, at, METHOD, name, readResult) : undefined, {
-    kind: 'register',
-    label: `${call}(${name === undefined ? '' : `"${name}"`})`,
-    name,
-    named,
-    type,
-    provide: tokenRule.read(given.provide, at.child('provide')),
-  });
+  return declare(
+    rest,
+    imports,
+    at,
+    async ? clientSource(rest, at, name, clientKeysAnd('inheritDefaults')) : undefined,
+    {
+      kind: 'register',
+      label: `${call}(${name === undefined ? '' : `"${name}"`})`,
+      name,
+      named,
+      type,
+      provide: tokenRule.read(given.provide, at.child('provide')),
+    },
+  );
 }
 
-export function declareAmendment(reference: unknown, given: unknown, async: boolean): Declaration<Amendment> {
+export function declareConfigure(reference: unknown, given: unknown, async: boolean): Declaration<'configure'> {
   const call = async ? 'configureAsync' : 'configure';
   const written = referenceRule.read(reference, new OptionPath(undefined, 'name'));
   const target = typeof written === 'string' ? written.trim() : written;
@@ -75,16 +62,14 @@ export function declareAmendment(reference: unknown, given: unknown, async: bool
   const at = new OptionPath(name === EVERY_CLIENT ? undefined : name);
   const hints = sameHint([...IDENTITY_KEYS, 'inheritDefaults'], `belongs to register(), not to ${call}().`);
   const { imports, ...rest } = readCall(given, ['imports'], clientKeysAnd(), async, call, at, hints);
-  const readResult = (result: unknown, beside: RawOptions): RawOptions =>
-    withBeside(beside, readResultOf(result, clientKeysAnd(), at), at);
-  return declare(rest, imports, at, async ? readAsyncSource(rest, at, METHOD, name, readResult) : undefined, {
+  return declare(rest, imports, at, async ? clientSource(rest, at, name, clientKeysAnd()) : undefined, {
     kind: 'configure',
     label: `${call}("${name}")`,
     target,
   });
 }
 
-export function declareRoot(given: unknown, async: boolean): Declaration<Root> {
+export function declareRoot(given: unknown, async: boolean): Declaration<'forRoot'> {
   const call = async ? 'forRootAsync' : 'forRoot';
   const at = new OptionPath(undefined);
   const misplaced = sameHint(clientKeysAnd(), 'is an option of a client. Put it in "defaults".');
@@ -98,13 +83,19 @@ export function declareRoot(given: unknown, async: boolean): Declaration<Root> {
   return declare(rest, imports, at, source, { kind: 'forRoot', label: `${call}()` });
 }
 
+function clientSource(given: RawOptions, at: OptionPath, name: string | undefined, known: string[]): AsyncSource {
+  return readAsyncSource(given, at, 'createHttpClientOptions', name, (result, beside) =>
+    withBeside(beside, readResultOf(result, known, at), at),
+  );
+}
+
 function declare<const Identity>(
   options: RawOptions,
   imports: unknown,
   at: OptionPath,
   source: AsyncSource | undefined,
   identity: Identity,
-): Declaration<Identity & Pick<Contribution, 'options' | 'handlerClasses'>> {
+): Identity & Omit<Declaration, 'kind' | 'label'> {
   const handlerClasses = handlerClassesIn(options.defaults ?? options);
   const modules = importsRule.read(imports, at.child('imports')) ?? [];
   for (const type of handlerClasses) {
@@ -112,14 +103,10 @@ function declare<const Identity>(
     if (lacksMetadata(type) && !exportsToken(modules, type))
       throw at.child('handlers').error(`has ${type.name}, ${NO_METADATA}`);
   }
-  return {
-    contribution: { ...identity, options: source === undefined ? options : undefined, handlerClasses },
-    imports: modules,
-    source,
-  };
+  return { ...identity, options: source === undefined ? options : undefined, source, handlerClasses, imports: modules };
 }
 
-/** Checks the keys of a call's argument: its `own`, and either `options` or what stands for them in an async call. */
+/** Checks the keys of a call's argument: `own`, and either `options` or, in an async call, `useFactory` and the like. */
 function readCall(
   given: unknown,
   own: readonly string[],
