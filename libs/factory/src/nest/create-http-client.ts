@@ -9,10 +9,10 @@ import { OptionPath } from '../options/option-path.js';
 import { withDefault } from '../options/option-rule.js';
 import type { Duration } from '../support/duration.js';
 import { isRecord } from '../support/records.js';
+import { needsInjection } from './nest-internals.js';
 import { DEFAULT_CLIENT, nameRule } from './registry/client-name.js';
 import { clientKeysAnd, readKeys, withoutKeys } from './registry/option-keys.js';
 import { shutdownTimeoutRule } from './registry/root-settings.js';
-import { needsInjection } from './nest-internals.js';
 
 const OWN_KEYS = ['name', 'shutdownTimeout'];
 // Shared, so that a warning which an app gets once does not come for each standalone client.

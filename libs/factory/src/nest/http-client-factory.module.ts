@@ -14,16 +14,15 @@ import type {
   HttpClientRootAsyncOptions,
   HttpClientRootOptions,
 } from './module-options.js';
-import { DEFAULT_CLIENT } from './registry/client-name.js';
 import { HttpClientCoreModule } from './module/core.module.js';
 import { declareConfigure, declareRegister, declareRoot } from './module/declare.js';
 import {
   modulesForClients,
-  modulesForError,
   modulesForOptions,
+  modulesOrFailure,
   type PrivateModules,
-  withGlobalModule,
 } from './module/private-modules.js';
+import { DEFAULT_CLIENT } from './registry/client-name.js';
 
 const MODULE_ID = Symbol('module id');
 
@@ -74,18 +73,13 @@ export class HttpClientFactoryModule {
 
 function registration(clients: unknown, options: unknown, async: boolean): DynamicModule {
   return dynamicModule(() => {
-    const modules = modulesForClients([clients].flat().map((client) => declareRegister(client, async)));
-    return registerRule.read(options ?? {}, new OptionPath(undefined)).global ? withGlobalModule(modules) : modules;
+    const declarations = [clients].flat().map((client) => declareRegister(client, async));
+    return modulesForClients(declarations, registerRule.read(options ?? {}, new OptionPath(undefined)).global);
   });
 }
 
 function dynamicModule(build: () => PrivateModules): DynamicModule {
-  let modules: PrivateModules;
-  try {
-    modules = build();
-  } catch (error) {
-    modules = modulesForError(error);
-  }
+  const modules = modulesOrFailure(build);
   // Nest 10 merges dynamic modules that look alike, so each gets a unique provider.
   return { module: HttpClientFactoryModule, providers: [{ provide: MODULE_ID, useValue: randomUUID() }], ...modules };
 }

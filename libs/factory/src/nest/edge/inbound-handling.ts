@@ -4,7 +4,7 @@ import type { AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@n
 import { addLastResortFilter } from '../nest-internals.js';
 import type { RawResponse } from './disconnect.js';
 import { inboundContextMiddleware } from './inbound-context.middleware.js';
-import type { ProblemDetailsSettings } from './problem-details-options.js';
+import type { ProblemDetailsOptions } from './problem-details-options.js';
 import { ProblemDetailsFilter } from './problem-details.filter.js';
 
 export interface InboundHandling {
@@ -36,13 +36,13 @@ function installInboundContext(adapter: AbstractHttpAdapter): void {
 export function installInboundHandling(
   config: ApplicationConfig,
   adapterHost: HttpAdapterHost,
-  problemDetails: ProblemDetailsSettings | undefined,
+  problemDetails: ProblemDetailsOptions | undefined,
 ): InboundHandling {
   const adapter = adapterHost.httpAdapter as AbstractHttpAdapter | null | undefined;
   if (adapter) installInboundContext(adapter);
   if (problemDetails === undefined) return { filter: undefined };
   const { all, map } = problemDetails;
-  const filter = all ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
+  const filter = all === true ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
   addLastResortFilter(config, filter);
   return { filter };
 }

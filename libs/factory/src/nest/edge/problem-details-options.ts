@@ -12,12 +12,7 @@ export interface ProblemDetailsOptions {
   map?: ((problem: ProblemDetails, error: unknown, host: ArgumentsHost) => ProblemDetails | undefined) | undefined;
 }
 
-export interface ProblemDetailsSettings {
-  readonly all: boolean;
-  readonly map: ProblemDetailsOptions['map'];
-}
-
-export const problemDetailsRule: Rule<ProblemDetailsSettings | undefined> = switchable(
+export const problemDetailsRule: Rule<ProblemDetailsOptions | undefined> = switchable(
   group({
     all: withDefault(flag, false),
     map: optional(callback<NonNullable<ProblemDetailsOptions['map']>>()),

@@ -50,11 +50,8 @@ export class HttpClientCoreModule
   ) {}
 
   configure(): void {
-    this.registry.inbound ??= installInboundHandling(
-      this.config,
-      this.adapterHost,
-      this.registry.settings.problemDetails,
-    );
+    const { registry } = this;
+    registry.inbound ??= installInboundHandling(this.config, this.adapterHost, registry.settings.problemDetails);
   }
 
   onModuleInit(): void {

@@ -38,20 +38,15 @@ export function declareRegister(given: unknown, async: boolean): Declaration<'re
   const global = `goes in the second argument: ${call}(client, { global: true }).`;
   const checked = readCall(given, own, clientKeysAnd(), async, call, at, { global });
   const { imports, ...rest } = withoutKeys(checked, IDENTITY_KEYS);
-  return declare(
-    rest,
-    imports,
-    at,
-    async ? clientSource(rest, at, name, clientKeysAnd('inheritDefaults')) : undefined,
-    {
-      kind: 'register',
-      label: `${call}(${name === undefined ? '' : `"${name}"`})`,
-      name,
-      named,
-      type,
-      provide: tokenRule.read(given.provide, at.child('provide')),
-    },
-  );
+  const source = async ? clientSource(rest, at, name, clientKeysAnd('inheritDefaults')) : undefined;
+  return declare(rest, imports, at, source, {
+    kind: 'register',
+    label: `${call}(${name === undefined ? '' : `"${name}"`})`,
+    name,
+    named,
+    type,
+    provide: tokenRule.read(given.provide, at.child('provide')),
+  });
 }
 
 export function declareConfigure(reference: unknown, given: unknown, async: boolean): Declaration<'configure'> {
@@ -62,11 +57,8 @@ export function declareConfigure(reference: unknown, given: unknown, async: bool
   const at = new OptionPath(name === EVERY_CLIENT ? undefined : name);
   const hints = sameHint([...IDENTITY_KEYS, 'inheritDefaults'], `belongs to register(), not to ${call}().`);
   const { imports, ...rest } = readCall(given, ['imports'], clientKeysAnd(), async, call, at, hints);
-  return declare(rest, imports, at, async ? clientSource(rest, at, name, clientKeysAnd()) : undefined, {
-    kind: 'configure',
-    label: `${call}("${name}")`,
-    target,
-  });
+  const source = async ? clientSource(rest, at, name, clientKeysAnd()) : undefined;
+  return declare(rest, imports, at, source, { kind: 'configure', label: `${call}("${name}")`, target });
 }
 
 export function declareRoot(given: unknown, async: boolean): Declaration<'forRoot'> {

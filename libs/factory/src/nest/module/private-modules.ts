@@ -4,7 +4,7 @@ import { getHttpClientToken } from '../client-token.js';
 import { earlyCheckProvider, exportsToken, injectedTokens, isForwardRef } from '../nest-internals.js';
 import { clientKey, DEFAULT_CLIENT } from '../registry/client-name.js';
 import { type ClientRegistry, REGISTRY } from '../registry/client-registry.js';
-import type { Declaration } from '../registry/declaration.js';
+import type { AsyncSource, Declaration } from '../registry/declaration.js';
 import { DECLARATIONS, HANDLERS_PROVIDER, OPTIONS_PROVIDER, PRIVATE_MODULE } from '../registry/entry.js';
 import { refuseListedType } from '../registry/token-conflicts.js';
 import { HttpClientCoreModule } from './core.module.js';
@@ -28,7 +28,7 @@ export function modulesForOptions(declaration: Declaration): PrivateModules {
  * Each client gets a module that exports it, so that a typed client finds its own `HttpClient` there. Its handlers and
  * its options factory live in a second one, where they can inject any client of the same call, including this one.
  */
-export function modulesForClients(declarations: readonly Declaration<'register'>[]): PrivateModules {
+export function modulesForClients(declarations: readonly Declaration<'register'>[], global: boolean): PrivateModules {
   const groups = groupByModule(declarations).map((members) => {
     const clients = members.map(clientProviders);
     return {
@@ -58,17 +58,14 @@ export function modulesForClients(declarations: readonly Declaration<'register'>
       exports: tokens,
     });
   }
+  if (global) {
+    // The call's own module cannot be the global one: Nest would add it to the imports of every module, and the
+    // registry could not tell which of them registered the clients.
+    const module = define(moduleClass('global'), { imports: exports, exports });
+    Global()(module);
+    imports.push(module);
+  }
   return { imports, exports };
-}
-
-/**
- * Adds a global module that exports the clients. The call's own module cannot be the global one: Nest would add it to
- * the imports of every module, and the registry could not tell which of them registered the clients.
- */
-export function withGlobalModule({ imports, exports }: PrivateModules): PrivateModules {
-  const module = define(moduleClass('global'), { imports: exports, exports });
-  Global()(module);
-  return { imports: [...imports, module], exports };
 }
 
 /** A Nest module costs more than a client, so consecutive clients with only a name and options share one module. */
@@ -92,13 +89,17 @@ function injectsNothing({ source, handlerClasses }: Declaration): boolean {
   return source === undefined && handlerClasses.length === 0;
 }
 
-/** Throws the error at start-up, like every other configuration error, instead of while the user's file loads. */
-export function modulesForError(error: unknown): PrivateModules {
-  const fail = (): never => {
-    throw error;
-  };
-  const module = define(moduleClass('mistake'), { providers: [{ provide: OPTIONS_PROVIDER, useFactory: fail }] });
-  return { imports: [module], exports: [] };
+/** If `build` throws, gives a module that throws the error at start-up, where every other mistake is reported too. */
+export function modulesOrFailure(build: () => PrivateModules): PrivateModules {
+  try {
+    return build();
+  } catch (error) {
+    const fail = (): never => {
+      throw error;
+    };
+    const module = define(moduleClass('mistake'), { providers: [{ provide: OPTIONS_PROVIDER, useFactory: fail }] });
+    return { imports: [module], exports: [] };
+  }
 }
 
 /** Each token is an alias of the one before it, so that overriding one in a test reaches the typed client too. */
@@ -127,17 +128,11 @@ function clientProviders(declaration: Declaration<'register'>): { providers: Pro
   return { providers, tokens };
 }
 
-function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {
-  return define(moduleClass(declaration.label), {
-    imports: [...declaration.imports, ...clients],
-    providers: [{ provide: DECLARATIONS, useValue: [declaration] }, ...optionsProviders(declaration)],
-  });
-}
-
 /** Options and handlers have separate providers, so that a client which uses no such handler need not wait for it. */
-function optionsProviders(declaration: Declaration): Provider[] {
+function optionsModule(declaration: Declaration, clients: readonly Type[]): Type {
   const { handlerClasses, imports, source } = declaration;
   const providers: Provider[] = [
+    { provide: DECLARATIONS, useValue: [declaration] },
     // A handler that an import exports is not provided again: it may inject providers private to its own module.
     ...(handlerClasses.filter((type) => !exportsToken(imports, type)) as unknown as Type[]),
     {
@@ -149,9 +144,13 @@ function optionsProviders(declaration: Declaration): Provider[] {
       },
     },
   ];
-  if (source === undefined) return providers;
-  if (source.provider !== undefined) providers.push(source.provider);
-  providers.push({
+  if (source?.provider !== undefined) providers.push(source.provider);
+  if (source !== undefined) providers.push(optionsProvider(declaration, source));
+  return define(moduleClass(declaration.label), { imports: [...imports, ...clients], providers });
+}
+
+function optionsProvider(declaration: Declaration, source: AsyncSource): Provider {
+  return {
     provide: OPTIONS_PROVIDER,
     inject: [REGISTRY, ...source.inject],
     async useFactory(registry: ClientRegistry, ...injected: unknown[]): Promise<boolean> {
@@ -162,8 +161,7 @@ function optionsProviders(declaration: Declaration): Provider[] {
       registry.receiveOptions(declaration, options);
       return true;
     },
-  });
-  return providers;
+  };
 }
 
 /**

@@ -1,6 +1,5 @@
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import type { Rule } from '../../options/option-rule.js';
-import { nearestSpelling } from '../../options/spelling.js';
 import { check, text } from '../../options/value-rules.js';
 import { printable } from '../../support/redaction.js';
 import type { HttpClientReference } from '../module-options.js';
@@ -25,13 +24,6 @@ export const nameRule: Rule<string> = {
 /** A mistake that concerns a client as a whole. `problem` continues a sentence whose subject is the client. */
 export function clientError(name: string, problem: string): HttpClientConfigurationError {
   return new HttpClientConfigurationError(`HTTP client "${printable(name)}" ${problem}`, { client: name });
-}
-
-/** `caller` is the call that named the client. */
-export function unknownClient(name: string, caller: string, known: readonly string[]): HttpClientConfigurationError {
-  const nearest = nearestSpelling(name, known);
-  const hint = nearest === undefined ? 'Add it with HttpClientFactoryModule.register().' : `Did you mean "${nearest}"?`;
-  return clientError(name, `is not registered, but ${caller} names it. ${hint} Known clients: ${known.join(', ')}.`);
 }
 
 export const referenceRule = check<HttpClientReference>(

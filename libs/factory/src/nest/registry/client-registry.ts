@@ -3,11 +3,12 @@ import { resolveSettings } from '../../client/client-settings.js';
 import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClient } from '../../client/http-client.js';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
+import { nearestSpelling } from '../../options/spelling.js';
 import type { InboundHandling } from '../edge/inbound-handling.js';
 import type { HttpClientReference } from '../module-options.js';
 import { oncePerApp } from '../nest-internals.js';
 import { type BuildResult, ClientHolder } from './client-holder.js';
-import { clientError, clientKey, DEFAULT_CLIENT, unknownClient } from './client-name.js';
+import { clientError, clientKey, DEFAULT_CLIENT } from './client-name.js';
 import type { Declaration, HandlerInstances, RawOptions } from './declaration.js';
 import { EngineFactory } from './engine-factory.js';
 import { EntryTable } from './entry-table.js';
@@ -65,12 +66,12 @@ export class ClientRegistry {
     return this.holderOf(this.entryOf(declaration).name ?? DEFAULT_CLIENT, 'register()').client;
   }
 
-  /** `caller` names the user's call in the error for an unknown name. */
-  holderOf(reference: HttpClientReference, caller: string): ClientHolder {
+  /** `namedBy` is the user's call, for the error about an unknown name. */
+  holderOf(reference: HttpClientReference, namedBy: string): ClientHolder {
     let holder = typeof reference === 'string' ? this.holders.get(clientKey(reference)) : undefined;
     if (holder === undefined) {
-      const name = this.nameOf(reference, caller);
-      holder = this.holders.get(clientKey(name)) ?? this.addHolder(name, caller);
+      const name = this.nameOf(reference, namedBy);
+      holder = this.holders.get(clientKey(name)) ?? this.addHolder(name, namedBy);
       holder.tryBuild();
     }
     if (holder.failure !== undefined) throw holder.failure;
@@ -78,15 +79,15 @@ export class ClientRegistry {
   }
 
   /** A client's name as it was registered. An unknown name is accepted while `configuration` may still define it. */
-  nameOf(reference: HttpClientReference, caller: string): string {
+  nameOf(reference: HttpClientReference, namedBy: string): string {
     if (this.table.resolve(reference).length === 0) this.scan();
     const [name, ...others] = this.table.resolve(reference);
     if (name === undefined) {
       if (typeof reference === 'string' && this.table.awaitsRoot) return reference.trim();
-      throw this.unknown(reference, caller);
+      throw this.unknown(reference, namedBy);
     }
     if (others.length === 0) return name;
-    throw clientError(name, `shares its class with "${others.join('", "')}". Give ${caller} one of these names.`);
+    throw clientError(name, `shares its class with "${others.join('", "')}". Give ${namedBy} one of these names.`);
   }
 
   isRegistered(name: string): boolean {
@@ -111,20 +112,18 @@ export class ClientRegistry {
   build(
     name: string,
     base: string | undefined,
-    caller: string,
+    namedBy: string,
     own?: Pick<Entry, 'options' | 'inheritDefaults'>,
   ): BuildResult {
     const { table } = this;
     let missing = table.applyingTo(base).filter(({ options }) => options === undefined);
     if (missing.length > 0) return { missing };
-    if (base !== undefined && !this.isRegistered(base)) throw this.unknown(base, caller);
+    if (base !== undefined && !this.isRegistered(base)) throw this.unknown(base, namedBy);
     const sources = table.sourcesOf(base, name, own?.inheritDefaults);
     // Wait only for the handlers that this client uses: a default handler may inject a client that does not inherit it.
     missing = entriesIn(sources).filter(({ handlers }) => handlers === undefined);
     if (missing.length > 0) return { missing };
-    return {
-      engine: this.engines.create(name, layersOf(name, sources, table.configuration, base, own?.options)),
-    };
+    return { engine: this.engines.create(name, layersOf(name, sources, table.configuration, base, own?.options)) };
   }
 
   /** On Nest 10 and 11 a lazy import runs providers again, so only the first options count. */
@@ -238,8 +237,8 @@ export class ClientRegistry {
     if (errors.length > 0) throw errors[0];
   }
 
-  private addHolder(name: string, caller: string): ClientHolder {
-    const holder = new ClientHolder(name, () => this.build(name, name, caller), this.onWait);
+  private addHolder(name: string, namedBy: string): ClientHolder {
+    const holder = new ClientHolder(name, () => this.build(name, name, namedBy), this.onWait);
     this.holders.set(clientKey(name), holder);
     this.unbuilt.add(holder);
     return holder;
@@ -257,9 +256,13 @@ export class ClientRegistry {
     return [...this.unbuilt].filter(({ missing }) => missing.includes(entry));
   }
 
-  private unknown(reference: HttpClientReference, caller: string): HttpClientConfigurationError {
+  private unknown(reference: HttpClientReference, namedBy: string): HttpClientConfigurationError {
     const known = this.table.names;
     if (!known.some((name) => clientKey(name) === DEFAULT_CLIENT)) known.push(DEFAULT_CLIENT);
-    return unknownClient(typeof reference === 'string' ? reference : reference.name, caller, known);
+    const name = typeof reference === 'string' ? reference : reference.name;
+    const nearest = nearestSpelling(name, known);
+    const hint =
+      nearest === undefined ? 'Add it with HttpClientFactoryModule.register().' : `Did you mean "${nearest}"?`;
+    return clientError(name, `is not registered, but ${namedBy} names it. ${hint} Known clients: ${known.join(', ')}.`);
   }
 }

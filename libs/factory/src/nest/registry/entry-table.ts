@@ -3,8 +3,8 @@ import { HttpClientConfigurationError } from '../../errors/configuration-error.j
 import { OptionPath } from '../../options/option-path.js';
 import { optional } from '../../options/option-rule.js';
 import { flag } from '../../options/value-rules.js';
-import { nameOf } from '../nest-internals.js';
 import type { HttpClientReference } from '../module-options.js';
+import { nameOf } from '../nest-internals.js';
 import { clientError, clientKey, DEFAULT_CLIENT, EVERY_CLIENT } from './client-name.js';
 import type { RawOptions } from './declaration.js';
 import { describeEntry, type Entry, isKind } from './entry.js';

@@ -15,7 +15,7 @@ import { clientKeysAnd, readKeys } from './option-keys.js';
 import { refuseRequestScope, requestScopedHandler } from './request-scope.js';
 
 const MAX_CLIENTS = 1000;
-const CALLER = 'the "extends" of getOrCreate()';
+const NAMED_BY = 'the "extends" of getOrCreate()';
 
 /** The clients that `getOrCreate` makes on demand, least recently used first. */
 export class RuntimeClients {
@@ -60,7 +60,7 @@ export class RuntimeClients {
     const keys = clientKeysAnd('extends', 'name', 'inheritDefaults');
     const { extends: reference, name: ownName, inheritDefaults: inherits, ...options } = readKeys(given, keys, unnamed);
     const extended = optional(referenceRule).read(reference, unnamed.child('extends'));
-    const base = extended === undefined ? undefined : registry.nameOf(extended, CALLER);
+    const base = extended === undefined ? undefined : registry.nameOf(extended, NAMED_BY);
     const name = optional(nameRule).read(ownName, unnamed.child('name')) ?? `${base ?? 'runtime'}#${digest}`;
     const at = new OptionPath(name);
     if (registry.isRegistered(name))
@@ -72,7 +72,7 @@ export class RuntimeClients {
       const instances = new Map(handlerClassesIn(options).map((type) => [type, this.handler(type, at)]));
       if ([...instances.values()].includes(undefined)) return { missing: [] };
       const own = withInstances(options, (type) => instances.get(type) ?? {}, at);
-      const result = registry.build(name, base, CALLER, { options: own, inheritDefaults });
+      const result = registry.build(name, base, NAMED_BY, { options: own, inheritDefaults });
       if ('engine' in result && holder !== undefined && this.evicted.has(holder)) result.engine.retire();
       return result;
     });
