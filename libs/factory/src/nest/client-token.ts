@@ -11,7 +11,7 @@ export function getHttpClientToken(client: string | Type | Abstract<unknown> = D
   if (typeof client !== 'function') {
     throw new HttpClientConfigurationError(`An HTTP client is known by a name or a class, not by ${describe(client)}.`);
   }
-  // Kept on the class, because two classes may have one name, and two copies of this package must agree.
+  // The token is stored on the class: two classes may share a name, and two copies of this package need the same token.
   if (!Reflect.hasOwnMetadata(TYPE_TOKEN, client))
     Reflect.defineMetadata(TYPE_TOKEN, Symbol(`HttpClient of ${client.name}`), client);
   return Reflect.getOwnMetadata(TYPE_TOKEN, client) as symbol;

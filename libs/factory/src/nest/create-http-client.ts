@@ -15,7 +15,7 @@ import { clientKeysAnd, readKeys, withoutKeys } from './registry/option-keys.js'
 import { shutdownTimeoutRule } from './registry/root-settings.js';
 
 const OWN_KEYS = ['name', 'shutdownTimeout'];
-// Shared, so that a warning which an app gets once does not come for each standalone client.
+// Standalone clients share one host, so that a once-per-app warning is not repeated for each of them.
 const HOST: ClientHost = { createLogger: (context) => new Logger(context) };
 
 export interface StandaloneHttpClientOptions extends HttpClientOptions {

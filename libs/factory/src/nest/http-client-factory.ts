@@ -34,8 +34,8 @@ export class HttpClientFactory {
   }
 
   /**
-   * The client for a key, such as a tenant's id. `options` counts only on first use. Keys are compared exactly, and
-   * are shown nowhere. Beyond 1,000 of these clients, the least recently used is evicted.
+   * The client for a key, such as a tenant's id. `options` is read only on first use. Keys are compared exactly, and
+   * never shown. Beyond 1,000 of these clients, the least recently used is evicted.
    */
   getOrCreate(key: string, options: RuntimeHttpClientOptions | (() => RuntimeHttpClientOptions)): HttpClient {
     return this.#runtimeClients.getOrCreate(keyRule.read(key, KEY), options);

@@ -12,7 +12,7 @@ export interface HttpClientImports {
   imports?: ModuleMetadata['imports'] | undefined;
 }
 
-/** How a client is named and injected. With neither `name` nor `type`, it is the importing module's own `HttpClient`. */
+/** How a client is named and injected. With neither `name` nor `type`, it is the importer's own `HttpClient`. */
 export interface HttpClientIdentity {
   /** Letter case is ignored. Default: the name of the class in `type`. */
   name?: string | undefined;

@@ -16,7 +16,7 @@ function listOn<T>(target: object, key: string): T[] {
   return (Reflect.getMetadata(key, target) as T[] | undefined) ?? [];
 }
 
-/** The tokens that Nest injects into a class's constructor and properties. A subclass inherits its parent's metadata. */
+/** The tokens that Nest injects into a class's constructor and properties. A subclass inherits its parent's. */
 export function injectedTokens(type: Class): unknown[] {
   const tokens = [...listOn<unknown>(type, 'design:paramtypes')];
   for (const { index, param } of listOn<{ index: number; param: unknown }>(type, 'self:paramtypes'))

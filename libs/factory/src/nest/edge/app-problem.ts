@@ -4,12 +4,12 @@ import { isRecord } from '../../support/records.js';
 import { isDisconnect } from './disconnect.js';
 import { CLIENT_CLOSED_REQUEST, isErrorStatus, standardProblem, toUriReference } from './standard-problem.js';
 
-/** The problem for an exception that is meant for the app's caller; `undefined` for any other, which must not show. */
+/** The problem for an exception meant for the app's caller. Any other must stay hidden, and gives `undefined`. */
 export function appProblem(error: unknown): (ProblemDetails & { status: number }) | undefined {
   if (error instanceof HttpException) return fromHttpException(error);
   if (!isRecord(error)) return undefined;
   if (isDisconnect(error) || isDisconnect(error.cause)) return standardProblem(CLIENT_CLOSED_REQUEST);
-  // Body parsers refuse a request with these. A bare `statusCode` is not enough: an SDK's error has its upstream's.
+  // Body parsers' errors have these fields. `statusCode` alone is not enough: an SDK's error has its upstream's status.
   const { statusCode, expose, code, message } = error;
   const exposed = expose === true || (typeof code === 'string' && code.startsWith('FST_'));
   if (!exposed || !isErrorStatus(statusCode) || statusCode >= 500) return undefined;

@@ -8,7 +8,7 @@ import { CLIENT_CLOSED_REQUEST, standardProblem, toUriReference } from './standa
 
 const HTTP_DATE = /^[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} \d{4} \d\d:\d\d:\d\d GMT$/;
 const LONGEST_TYPE = 2048;
-// `JSON.parse` takes nesting that overflows the stack of `JSON.stringify`.
+// `JSON.parse` accepts nesting so deep that `JSON.stringify` overflows the stack, so forwarded `errors` have a limit.
 const DEEPEST_ERRORS = 64;
 
 /** The problem for a failed call. Unless its status is forwarded, it holds nothing that the upstream sent. */
@@ -57,7 +57,7 @@ function statusFor({ code, status, cause }: HttpRequestException, callerHasGone:
 function forwardedMembers({ problem, data }: HttpResponseException): Partial<ProblemDetails> {
   if (problem === undefined) return {};
   const { title, detail, errors } = problem;
-  // As it was sent: `problem.type` is resolved against the upstream's URL, and so would name its host.
+  // Use the raw `type`: `problem.type` is resolved against the upstream's URL, and so would reveal its host.
   const type = problem.type !== 'about:blank' && isRecord(data) ? data.type : undefined;
   return {
     ...(typeof type === 'string' && type !== '' && type.length <= LONGEST_TYPE && { type: toUriReference(type) }),

@@ -6,7 +6,7 @@ export type RawResponse = ServerResponse & { readonly stream?: { readonly aborte
 const DISCONNECTED = Symbol.for('nestjs-http-client-factory.disconnected');
 const signals = new WeakMap<RawResponse, AbortSignal>();
 
-/** Node's own object behind a Fastify request or reply. Those of Express are Node's own. */
+/** The Node object behind a Fastify request or reply. Express uses Node's objects directly. */
 export function rawOf<T extends object>(wrapped: T | { raw: T }): T {
   return 'raw' in wrapped ? wrapped.raw : wrapped;
 }
@@ -23,7 +23,7 @@ export function isDisconnect(reason: unknown): boolean {
   return typeof reason === 'object' && reason !== null && DISCONNECTED in reason;
 }
 
-/** The one signal of a response that fires when its caller disconnects. A complete answer never fires it. */
+/** A signal, one per response, that fires when the caller disconnects before the answer is complete. */
 export function disconnectSignal(response: RawResponse): AbortSignal {
   let signal = signals.get(response);
   if (signal === undefined) signals.set(response, (signal = watch(response)));

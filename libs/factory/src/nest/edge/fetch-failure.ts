@@ -3,8 +3,8 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { isDisconnect } from './disconnect.js';
 
 /**
- * The exception behind what `client.fetch` has to reject with: a `TypeError`, or the signal's reason once the app's
- * caller has gone. Any other error as it is.
+ * `client.fetch` must reject as `fetch` does: with a `TypeError`, or with the signal's reason when the app's caller
+ * disconnects. This gives the `HttpRequestException` for such an error, and returns any other error unchanged.
  */
 export function unwrapFetchFailure(error: unknown): unknown {
   if (isDisconnect(error)) return new HttpCanceledException({ cause: error });
@@ -12,7 +12,7 @@ export function unwrapFetchFailure(error: unknown): unknown {
   return name === 'TypeError' && cause instanceof HttpRequestException ? cause : error;
 }
 
-/** Lets `@Catch()`, which asks `instanceof`, pick out those errors and leave every other `TypeError` alone. */
+/** Lets `@Catch()`, which uses `instanceof`, match the errors of `client.fetch` and no other `TypeError`. */
 export class FetchFailure extends TypeError {
   static override [Symbol.hasInstance](error: unknown): boolean {
     return unwrapFetchFailure(error) !== error;

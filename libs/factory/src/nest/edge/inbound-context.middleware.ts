@@ -6,7 +6,7 @@ import { disconnectSignal, type RawResponse } from './disconnect.js';
 type Middleware = (request: IncomingMessage, response: RawResponse, next: () => void) => void;
 
 /**
- * Runs each request in an `InboundContext` once anything has asked for one. Until then it stays out of the way:
+ * Runs each request in an `InboundContext` once that is enabled. Until then it only calls `next`, because
  * before Node 24, running any `AsyncLocalStorage` slows every promise in the process.
  */
 export function inboundContextMiddleware(): Middleware {

@@ -8,7 +8,7 @@ import { callback, flag } from '../../options/value-rules.js';
 export interface ProblemDetailsOptions {
   /** Answers for the app's other exceptions too, validation errors included. Default: false. */
   all?: boolean | undefined;
-  /** Has the last word: gives the problem to answer with, or `undefined` to keep the one that it is given. */
+  /** Runs after any other mapping. Returns the problem to answer with, or `undefined` to keep the one it is given. */
   map?: ((problem: ProblemDetails, error: unknown, host: ArgumentsHost) => ProblemDetails | undefined) | undefined;
 }
 

@@ -35,7 +35,7 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
   }
 
   catch(thrown: unknown, host: ArgumentsHost): void {
-    // GraphQL and microservices take a filter that gives nothing as one that has not handled the error.
+    // In GraphQL and microservices, a filter that returns nothing leaves the error to the default handling.
     if (host.getType() !== 'http') return;
     const error = unwrapFetchFailure(thrown);
     const request = host.switchToHttp().getRequest<PlatformRequest>();
@@ -52,7 +52,7 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
       json = JSON.stringify(mapped, (_key, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
       problem = mapped;
     } catch (mistake) {
-      // A `map` may be there to take something out, so nothing that it was given is sent.
+      // The failed `map` may have been meant to remove sensitive fields, so only a minimal problem is sent.
       const code = error instanceof HttpRequestException ? error.code : undefined;
       json = JSON.stringify({ ...standardProblem(problem.status), code, instance, traceId });
       this.log.write(`${route}: its problem could not be mapped or written`, mistake, traceId);
@@ -69,7 +69,7 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
   }
 }
 
-// The query may hold a token.
+// The query is left out, because it may hold a token.
 function pathOf({ originalUrl, url }: PlatformRequest): string {
   const path = (originalUrl ?? url ?? '/').replace(/^[a-z]+:\/\/[^/?#]*|[?#].*/gis, '');
   // Two slashes at the start would make the first segment a host.

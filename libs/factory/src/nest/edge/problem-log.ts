@@ -14,7 +14,7 @@ export class ProblemLog {
   write(what: string, error: unknown, traceId: string): void {
     const isCall = error instanceof HttpRequestException;
     const frames = isCall ? [] : framesOf(error);
-    // The place tells one bug from another, so that a frequent one cannot hide a rare one.
+    // Repeats are counted by the top stack frame, so that a frequent bug cannot hide a rare one.
     const kind = isCall ? `${outcomeOf(error)} from "${printable(error.client)}"` : outcomeOf(error) + placeOf(frames);
     if (!this.repeats.admits(kind)) return;
     const message = printable(messageOf(error), 3000);

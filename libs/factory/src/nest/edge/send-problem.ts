@@ -41,7 +41,7 @@ export function sendProblem(
   });
   for (const name of STALE_HEADERS) if (raw.hasHeader(name)) raw.removeHeader(name);
   if ('raw' in response && !response.sent) {
-    // Through the reply, which holds the headers of plugins such as CORS, and runs their hooks.
+    // Send through Fastify's reply, which holds the headers of plugins such as CORS, and runs their hooks.
     for (const name of STALE_HEADERS) response.removeHeader(name);
     for (const [name, value] of headers) response.header(name, value);
     response.code(status);
@@ -54,9 +54,9 @@ export function sendProblem(
   raw.end(body);
 }
 
-/** A clean end would pass part of a body off as the whole. What has been written gets a turn to leave first. */
+/** Destroys the response, so that a partial body does not look complete. It waits a tick for written data to flush. */
 function cutShort(response: RawResponse): void {
   if (response.writableEnded) return;
-  // With no error, HTTP/2 closes the stream with NO_ERROR.
+  // HTTP/2 needs an error here, or it closes the stream with NO_ERROR.
   setImmediate(() => response.destroy(response.stream && new Error('The response could not be completed')));
 }

@@ -17,7 +17,7 @@ export function isErrorStatus(value: unknown): value is number {
   return typeof value === 'number' && Number.isInteger(value) && value >= 400 && value <= 599;
 }
 
-/** Text from outside as a URI reference: Node lets characters into a request's path that RFC 3986 does not. */
+/** Percent-encodes untrusted text as a URI reference. Node accepts characters in a path that RFC 3986 forbids. */
 export function toUriReference(text: string): string {
   return text.replace(/%(?![\da-f]{2})|[^\w.~!$&'()*+,;=:@/?#%-]/giu, (character) =>
     Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&'),

@@ -16,7 +16,7 @@ import { isErrorStatus, standardProblem, titleOf } from './standard-problem.js';
  */
 type AnswerProblem = ProblemDetails & { status: number };
 
-/** What a problem says of the request that it answers. */
+/** The members of a problem that identify the request it answers. */
 export interface ProblemOccurrence {
   /** Usually the request's path. Default: none. */
   instance?: string | undefined;
@@ -37,7 +37,7 @@ export function toProblemDetails(
   return mapByClient(unmappedProblem(failure, { ...occurrence, traceId }, false), failure);
 }
 
-/** An `HttpException` whose status and response are those of `toProblemDetails(error)`. One that is given is given back. */
+/** Wraps `toProblemDetails(error)` in an `HttpException` of the same status. Returns an `HttpException` as it is. */
 export function toHttpException(error: unknown): HttpException {
   if (error instanceof HttpException) return error;
   const problem = toProblemDetails(error);
@@ -52,7 +52,7 @@ export function loggedAs(error: unknown): string | undefined {
   return error instanceof HttpRequestException ? annotationsOf(error).loggedAs : undefined;
 }
 
-/** The context comes first: requests that share one call, as through a cache, must not be given each other's ids. */
+/** Prefers the inbound request's id, so that requests which share a call, as through a cache, keep their own ids. */
 export function knownTraceId(error: unknown): string | undefined {
   return InboundContext.current()?.traceId ?? loggedAs(error);
 }

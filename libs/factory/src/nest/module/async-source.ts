@@ -11,7 +11,7 @@ export const ASYNC_KEYS = ['inject', ...SOURCES, ...HANDLER_KEYS];
 
 const injectRule = optional(check<AsyncSource['inject']>('an array of tokens', Array.isArray));
 
-/** Reads `useFactory`, `useClass` or `useExisting`. For the last two, `method` is called on the instance with `name`. */
+/** Reads `useFactory`, `useClass` or `useExisting`. For the last two, it calls the instance's `method` with `name`. */
 export function readAsyncSource(
   given: RawOptions,
   at: OptionPath,

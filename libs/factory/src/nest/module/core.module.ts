@@ -22,7 +22,7 @@ import { HttpClientFactory } from '../http-client-factory.js';
 import { ClientRegistry, REGISTRY } from '../registry/client-registry.js';
 import { RuntimeClients } from '../registry/runtime-clients.js';
 
-/** What an app has once: the registry, the factory and their life cycle. Being global, it starts first and ends last. */
+/** Provides an app's one registry and factory, and runs their hooks. Being global, it starts first and ends last. */
 @Global()
 @Module({
   providers: [
@@ -59,12 +59,12 @@ export class HttpClientCoreModule
     if (this.registry.propagatesByDefault) InboundContext.enable();
   }
 
-  /** The server closes next, and waits for inbound requests, which may be waiting for a call that hangs. */
+  /** Limits the open calls, because the server's close waits for inbound requests, which may wait for a hung call. */
   onModuleDestroy(): void {
     this.registry.engines.limitOpenCalls(this.registry.settings.shutdownTimeout);
   }
 
-  /** Those requests may start more calls. Once the server has closed, a call is a shutdown hook's, and is left alone. */
+  /** Limits the calls that inbound requests start until the server closes. Later calls come from shutdown hooks. */
   beforeApplicationShutdown(): void {
     const { engines, settings } = this.registry;
     const adapter = this.adapterHost.httpAdapter as AbstractHttpAdapter<Server | undefined> | null | undefined;

@@ -98,7 +98,7 @@ function declare<const Identity>(
   return { ...identity, options: source === undefined ? options : undefined, source, handlerClasses, imports: modules };
 }
 
-/** Checks the keys of a call's argument: `own`, and either `options` or, in an async call, `useFactory` and the like. */
+/** Checks the keys of a call's argument: `own`, and either `options` or, in an async call, `ASYNC_KEYS`. */
 function readCall(
   given: unknown,
   own: readonly string[],

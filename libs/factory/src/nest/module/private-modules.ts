@@ -89,7 +89,7 @@ function injectsNothing({ source, handlerClasses }: Declaration): boolean {
   return source === undefined && handlerClasses.length === 0;
 }
 
-/** If `build` throws, gives a module that throws the error at start-up, where every other mistake is reported too. */
+/** If `build` throws, gives a module that throws the error at start-up, where other mistakes are reported too. */
 export function modulesOrFailure(build: () => PrivateModules): PrivateModules {
   try {
     return build();
@@ -165,7 +165,7 @@ function optionsProvider(declaration: Declaration, source: AsyncSource): Provide
 }
 
 /**
- * A class of its own for each module. Nest 10 tells dynamic modules apart by a hash of their text, which would merge
+ * Makes a new class for each module. Nest 10 tells dynamic modules apart by a hash of their text, which would merge
  * similar ones. The name shows in Nest's messages about missing dependencies.
  */
 function moduleClass(label: string): Type {

@@ -7,7 +7,7 @@ import type { HttpClientReference } from '../module-options.js';
 export const DEFAULT_CLIENT = 'default';
 export const EVERY_CLIENT = '*';
 
-/** What names are compared by. */
+/** The form in which names are compared: letter case and surrounding spaces are ignored. */
 export function clientKey(name: string): string {
   return name.trim().toLowerCase();
 }
@@ -21,7 +21,7 @@ export const nameRule: Rule<string> = {
   },
 };
 
-/** A mistake that concerns a client as a whole. `problem` continues a sentence whose subject is the client. */
+/** An error about a client as a whole. `problem` continues a sentence whose subject is the client. */
 export function clientError(name: string, problem: string): HttpClientConfigurationError {
   return new HttpClientConfigurationError(`HTTP client "${printable(name)}" ${problem}`, { client: name });
 }

@@ -41,7 +41,7 @@ export class ClientRegistry {
 
   private constructor(readonly modules: ModulesContainer) {}
 
-  /** The registry is stored on the app: Nest 10 makes a module again for a lazy import, and jest may load this file twice. */
+  /** Stored on the app, because Nest 10 makes a module again for a lazy import, and jest may load this file twice. */
   static of(modules: ModulesContainer): ClientRegistry {
     const registry = oncePerApp(modules, REGISTRY, () => new ClientRegistry(modules));
     registry.scan();
@@ -108,7 +108,7 @@ export class ClientRegistry {
     return holder;
   }
 
-  /** Builds `name` from the registered client `base`, if its options have arrived. `own` is a runtime client's layer. */
+  /** Builds `name` from the registered client `base`, if nothing is missing. `own` is a runtime client's layer. */
   build(
     name: string,
     base: string | undefined,

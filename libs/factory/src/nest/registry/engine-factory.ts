@@ -8,13 +8,13 @@ const SHORTEST_SWEEP = 10;
 /** Makes the engines of one app, and closes them at its shutdown. */
 export class EngineFactory {
   private readonly host: ClientHost = { createLogger: (context) => new Logger(context) };
-  /** Weak, because an evicted client must be collected, yet be closed if it is still in use. */
+  /** Weak references, so that an evicted client can be collected, but is closed at shutdown if it is still in use. */
   private readonly made = new Set<WeakRef<ClientEngine>>();
   private readonly collected = new FinalizationRegistry<WeakRef<ClientEngine>>((gone) => this.made.delete(gone));
   private closed = false;
   private sweep: Timer | undefined = undefined;
 
-  /** The layers hold instances in place of handler classes. */
+  /** The handler classes in `layers` must already have been replaced by instances. */
   create(name: string, layers: readonly OptionLayer[]): ClientEngine {
     const engine = new ClientEngine(name, resolveSettings(name, layers), this.host, (_type, at) => {
       throw at.error('cannot be a class here. Give it to register() or configure().');
@@ -26,12 +26,12 @@ export class EngineFactory {
     return engine;
   }
 
-  /** Starts the clock on the calls in flight, and leaves the pools to the calls that are yet to come. */
+  /** Cancels the calls now in flight if they outlast `timeout`. The pools stay open for later calls. */
   limitOpenCalls(timeout: number): void {
     for (const engine of this.alive()) void engine.calls.drain(timeout);
   }
 
-  /** The same for the calls that start from now on, each within a tenth of `timeout`, until `stopLimiting()`. */
+  /** Repeats `limitOpenCalls` every tenth of `timeout`, so that it covers later calls too, until `stopLimiting()`. */
   limitLaterCalls(timeout: number): void {
     const next = (): void => {
       this.limitOpenCalls(timeout);

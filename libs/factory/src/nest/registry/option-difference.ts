@@ -27,13 +27,13 @@ function sameItems(one: readonly unknown[], other: readonly unknown[]): boolean 
   return one.length === other.length && one.every((item, index) => item === other[index]);
 }
 
-/** `'30s'` is `30_000`. */
+/** Whether two spellings give the same value, as `'30s'` and `30_000` do. */
 function readAlike(one: RawOptions, other: RawOptions): boolean {
   const at = new OptionPath(undefined);
   try {
     return isDeepStrictEqual(clientRule.read(one, at), clientRule.read(other, at));
   } catch {
-    // A value that only other layers complete cannot be read alone.
+    // A partial value, which other layers complete, fails validation by itself.
     return false;
   }
 }

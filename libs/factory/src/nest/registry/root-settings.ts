@@ -12,7 +12,7 @@ import { clientKeysAnd, readKeys } from './option-keys.js';
 export const shutdownTimeoutRule = withDefault(duration({ zero: true }), 10_000);
 
 const fields = {
-  // Its values are checked with each client, whose other layers may complete them.
+  // Only the keys are checked here. The values are checked for each client, whose other layers may complete them.
   defaults: optional({ read: (value, at) => readKeys(value, clientKeysAnd(), at) }),
   problemDetails: problemDetailsRule,
   configuration: { read: (value: unknown) => readConfiguration(value) },
@@ -26,7 +26,7 @@ export const rootRule = group(fields);
 /** The options of `forRoot`, validated and complete. */
 export type RootSettings = Read<typeof rootRule>;
 
-/** Checks the values that no other layer could complete. Each registered client may have set or left out these. */
+/** Checks the defaults that no other layer can complete. If every client overrides or skips one, nothing else does. */
 export function checkPlainDefaults({ defaults = {} }: RootSettings): void {
   const plain = Object.entries(defaults).filter(([, value]) => !isRecord(value) && value !== true);
   clientRule.read(Object.fromEntries(plain), new OptionPath(undefined, 'defaults'));

@@ -54,7 +54,7 @@ export class RuntimeClients {
 
   private create(key: string, given: unknown): ClientHolder {
     const { registry } = this;
-    // The key may be a tenant's address or token, so it is shown nowhere. A digest is the same in every process.
+    // The key may be a tenant's address or token, so names show its digest, which is the same in every process.
     const digest = createHash('sha256').update(key).digest('hex').slice(0, 16);
     const unnamed = new OptionPath(`runtime#${digest}`);
     const keys = clientKeysAnd('extends', 'name', 'inheritDefaults');
@@ -79,7 +79,7 @@ export class RuntimeClients {
     return holder;
   }
 
-  /** The app's own provider of the class, or else one instance for all runtime clients. `undefined` until it is made. */
+  /** The app's own provider of the class, or one instance for all runtime clients. `undefined` until it is made. */
   private handler(type: HandlerClass<object>, client: OptionPath): object | undefined {
     const at = client.child('handlers');
     const known = this.registry.knownHandler(type);

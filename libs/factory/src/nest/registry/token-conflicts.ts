@@ -13,13 +13,13 @@ export function refuseListedType(modules: ModulesContainer, { name, type, provid
     if (![type, provide ?? type].some((token) => providesClass(module, token, type))) continue;
     throw clientError(
       name ?? type.name,
-      `has the typed client ${type.name}, which is also listed in the "providers" of ${nameOf(module)}. Remove it there: ` +
-        'register() provides it. To share it, put HttpClientFactoryModule in "exports".',
+      `has the typed client ${type.name}, which is also listed in the "providers" of ${nameOf(module)}. ` +
+        'Remove it there: register() provides it. To share it, put HttpClientFactoryModule in "exports".',
     );
   }
 }
 
-/** Refuses two clients under one token in a module. Nest would inject the first, and calls would go to the wrong server. */
+/** Refuses two clients under one token in a module. Nest would inject the first, which calls the wrong server. */
 export function refuseSharedToken(all: readonly Entry[], { declaration, dynamicModule, owner }: Entry): void {
   if (declaration.kind !== 'register') return;
   const token = sharedTokenOf(declaration);
@@ -37,8 +37,8 @@ export function refuseSharedToken(all: readonly Entry[], { declaration, dynamicM
     if (rival === undefined) continue;
     throw clientError(
       declaration.name ?? nameOf(owner),
-      `would never be injected: ${nameOf(earlier)} comes before it in the "imports" of ${nameOf(owner)}, and exports the ` +
-        `client of ${describeEntry(rival)} under the same token. Put ` +
+      `would never be injected: ${nameOf(earlier)} comes before it in the "imports" of ${nameOf(owner)}, and ` +
+        `exports the client of ${describeEntry(rival)} under the same token. Put ` +
         `${declaration.label} first, or give it a token of its own with "provide".`,
     );
   }
