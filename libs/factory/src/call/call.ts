@@ -133,15 +133,10 @@ export function firstRequest(
   payload: Payload | undefined,
   { streaming = false, template, keyed }: Partial<RequestParts> = {},
 ): HttpRequest {
-  const {
-    method,
-    settings: { context },
-    lifetime: { cancellation },
-  } = call;
   return new HttpRequest({
     call,
-    cancellation,
-    method,
+    cancellation: call.lifetime.cancellation,
+    method: call.method,
     origin,
     path,
     headers,
@@ -149,7 +144,7 @@ export function firstRequest(
     template,
     attempt: 1,
     streaming,
-    context,
+    context: call.settings.context,
     keyed,
     foreign: false,
   });

@@ -20,15 +20,20 @@ export interface FeatureState {
   releaseIdle?(): void;
 }
 
+export type FeatureMaker<State> = {
+  readonly option: string;
+  readonly create: (settings: never, scope: never) => State;
+};
+
 /** What a feature may use of its client. */
 export interface FeatureScope<Event = never> extends ClientScope<Event>, CallOwner {
   readonly origins: OriginPolicy;
   /** The client's `headers` option, with each `null` kept. */
   readonly headers: HttpHeadersInit;
   /** The inner end of the pipeline, past every handler and policy. */
-  readonly transport: HttpNext;
+  readonly transport: { readonly send: HttpNext };
   /** The client's instance of another feature. */
-  use<State>(feature: { readonly option: string; readonly create: (settings: never, scope: never) => State }): State;
+  use<State>(feature: FeatureMaker<State>): State;
 }
 
 /** A part of the client that one option turns on. `client/features.ts` lists them all. */

@@ -1,14 +1,14 @@
-import type { Call, CallOwner } from '../call/call.js';
 import type { CallSettings } from '../call/call-settings.js';
 import type { Logger } from '../call/client-scope.js';
-import { type FeatureScope, type FeatureState, statsOf } from '../call/feature.js';
+import { type FeatureMaker, type FeatureScope, type FeatureState, statsOf } from '../call/feature.js';
 import { OpenCalls } from '../call/open-calls.js';
 import type { HttpNext } from '../message/http-handler.js';
-import type { HttpRequest } from '../message/http-request.js';
-import type { HttpResponse } from '../message/http-response.js';
+import type { HttpHeadersInit } from '../message/http-headers.js';
+import type { OriginPolicy } from '../message/url/origin-policy.js';
 import { ClientObservers } from '../observability/client-observers.js';
 import type { HttpClientStats } from '../observability/client-stats.js';
 import type { HttpClientEvent } from '../observability/events.js';
+import type { CallEnd } from '../observability/logging/call-log.js';
 import { OptionPath } from '../options/option-path.js';
 import { hasProxyVariables } from '../transport/connect/proxy-options.js';
 import { Transport } from '../transport/transport.js';
@@ -35,15 +35,20 @@ export interface EngineSource {
 const warnedOfProxy = new WeakSet<ClientHost>();
 
 /** Everything that one client owns: its pipeline, the state of its features, its transport and its open calls. */
-export class ClientEngine implements CallOwner {
+export class ClientEngine implements FeatureScope<HttpClientEvent> {
   readonly calls = new OpenCalls(() => this.releaseIdleIfRetired());
   readonly defaults: CallSettings;
+  readonly logger: Logger;
+  readonly emit: (event: HttpClientEvent) => void;
+  readonly origins: OriginPolicy;
+  readonly headers: HttpHeadersInit;
   readonly requests: RequestBuilder;
   readonly send: HttpNext;
   /** Whether code of the user's sees its responses, and so may keep one for another call. */
   readonly hasUserHandlers: boolean;
   private readonly observers: ClientObservers;
-  private readonly transport: Transport;
+  readonly transport: Transport;
+  private readonly features = new Map<string, unknown>();
   private readonly parts: readonly (FeatureState | undefined)[];
   private retired = false;
 
@@ -62,23 +67,27 @@ export class ClientEngine implements CallOwner {
     const transport = new Transport({ ...settings, primaryHandler }, observers);
     this.observers = observers;
     this.transport = transport;
+    this.logger = observers.logger;
+    this.emit = observers.emit;
+    this.origins = originsOf(settings);
+    this.headers = settings.headers;
     this.defaults = callDefaults(settings);
     this.hasUserHandlers = handlers.length + attemptHandlers.length > 0 || primaryHandler !== undefined;
 
-    const scope = this.featureScope();
-    this.requests = new RequestBuilder(settings, scope.origins);
-    this.parts = [transport, ...FEATURES.map((feature) => scope.use<FeatureState | undefined>(feature)), observers];
-    this.send = assemblePipeline(scope, { handlers, attemptHandlers, transport, observers });
+    this.requests = new RequestBuilder(settings, this.origins);
+    this.parts = [transport, ...FEATURES.map((feature) => this.use<FeatureState | undefined>(feature)), observers];
+    this.send = assemblePipeline(this, { handlers, attemptHandlers, transport, observers });
     this.warnOfUnusedProxy(host);
   }
 
-  report(
-    call: Call,
-    request: HttpRequest | undefined,
-    response: HttpResponse | undefined,
-    failure: { error: unknown } | undefined,
-  ): void {
-    this.observers.callEnded(call, request, response, failure);
+  use<State>({ option, create }: FeatureMaker<State>): State {
+    if (!this.features.has(option))
+      this.features.set(option, create(this.settings[option as keyof ClientSettings] as never, this as never));
+    return this.features.get(option) as State;
+  }
+
+  report(end: CallEnd): void {
+    this.observers.callEnded(end);
     this.releaseIdleIfRetired();
   }
 
@@ -104,39 +113,12 @@ export class ClientEngine implements CallOwner {
     for (const part of this.parts) part?.releaseIdle?.();
   }
 
-  private featureScope(): FeatureScope<HttpClientEvent> {
-    const {
-      name,
-      calls,
-      defaults,
-      settings,
-      observers: { logger, emit },
-    } = this;
-    const made = new Map<string, unknown>();
-    const scope: FeatureScope<HttpClientEvent> = {
-      name,
-      calls,
-      defaults,
-      logger,
-      emit,
-      origins: originsOf(settings),
-      headers: settings.headers,
-      transport: this.transport.send,
-      use({ option, create }) {
-        if (!made.has(option))
-          made.set(option, create(settings[option as keyof ClientSettings] as never, scope as never));
-        return made.get(option) as ReturnType<typeof create>;
-      },
-    };
-    return scope;
-  }
-
   private warnOfUnusedProxy(host: ClientHost): void {
     const { proxy, primaryHandler, logging } = this.settings;
     if (proxy !== undefined || primaryHandler !== undefined || logging === undefined) return;
     if (warnedOfProxy.has(host) || !hasProxyVariables()) return;
     warnedOfProxy.add(host);
-    this.observers.logger.warn(
+    this.logger.warn(
       `HTTP_PROXY or HTTPS_PROXY is set, but not used. Set "proxy: 'env'" to use it, or "proxy: false" to say that you do not.`,
     );
   }

@@ -5,6 +5,7 @@ import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { normalizeMethod } from '../message/request-parts.js';
 import { statusFailure, validateBody } from '../message/response-errors.js';
+import type { CallEnd } from '../observability/logging/call-log.js';
 import { awaitEngine } from './await-engine.js';
 import type { Invocation } from './call-kinds.js';
 import { type CheckedOptions, resolveCall } from './call-rules.js';
@@ -42,26 +43,23 @@ export async function execute<T>(source: EngineSource, view: View | undefined, i
     // A server may answer while it still reads the upload.
     if (response.received === undefined) call.lifetime.closeBody(body);
     else if (body !== undefined) void response.received.then(() => call.lifetime.closeBody(body));
-    engine.report(call, request, response, undefined);
+    engine.report({ call, request, response });
     return value as T;
   } catch (error) {
     response?.discard();
-    throw endInFailure(engine, call, error, body, request, response);
+    throw endInFailure(engine, { call, request, response }, error, body);
   }
 }
 
 /** Checks what the caller gave, and makes the call and its first request. */
 function begin(engine: ClientEngine, view: View | undefined, invocation: Invocation): HttpRequest {
-  const { kind, options, flag } = invocation;
+  const { kind, options = NO_OPTIONS, flag } = invocation;
   let [method, url, settings] = ['', '', engine.defaults];
   let call: Call | undefined;
   try {
     method = invocation.method === 'GET' ? 'GET' : normalizeMethod(invocation.method);
     url = urlText(invocation.url);
-    const given =
-      view === undefined && options === undefined
-        ? NO_OPTIONS
-        : optionsUnder(view, options === undefined ? NO_OPTIONS : options);
+    const given = view === undefined && options === NO_OPTIONS ? NO_OPTIONS : optionsUnder(view, options);
     if (given !== NO_OPTIONS) settings = resolveCall(settings, given);
     if (settings.schema !== undefined && !kind.json)
       throw new InvalidInput('"schema" is for the methods that give JSON; here, use response.json(schema)');
@@ -72,23 +70,17 @@ function begin(engine: ClientEngine, view: View | undefined, invocation: Invocat
     return engine.requests.build(call, target, invocation, params && url);
   } catch (error) {
     // A call that is refused is logged and reported like any other, with as much as is known of it.
-    throw endInFailure(engine, call ?? new Call(engine, settings, method, url), error, invocation.body);
+    throw endInFailure(engine, { call: call ?? new Call(engine, settings, method, url) }, error, invocation.body);
   }
 }
 
 /** Reports a failed call, and gives what to throw. */
-function endInFailure(
-  engine: ClientEngine,
-  call: Call,
-  thrown: unknown,
-  body: unknown,
-  request?: HttpRequest,
-  response?: HttpResponse,
-): unknown {
+function endInFailure(engine: ClientEngine, end: CallEnd, thrown: unknown, body: unknown): unknown {
+  const { call } = end;
   const error = call.refuse(thrown);
   call.lifetime.closeBody(body);
   // It was made in a socket's or a timer's callback. Here, the stack leads to the caller.
   if (call.conclude(error)) Error.captureStackTrace(error, endInFailure);
-  engine.report(call, request, response, { error });
+  engine.report({ ...end, failure: { error } });
   return error;
 }

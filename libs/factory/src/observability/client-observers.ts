@@ -1,15 +1,12 @@
-import type { Call } from '../call/call.js';
 import type { ClientScope, Logger } from '../call/client-scope.js';
 import type { FeatureState } from '../call/feature.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import type { AuthSettings } from '../features/auth/auth-options.js';
-import type { HttpRequest } from '../message/http-request.js';
-import type { HttpResponse } from '../message/http-response.js';
 import { now } from '../support/clock.js';
 import { maskUrl, printable } from '../support/redaction.js';
 import type { HttpClientStats } from './client-stats.js';
 import type { HttpClientEvent, HttpClientEventListener } from './events.js';
-import { CallLog } from './logging/call-log.js';
+import { type CallEnd, CallLog } from './logging/call-log.js';
 import type { LoggingSettings } from './logging/logging-options.js';
 import { ClientTelemetry, type HttpTelemetry } from './telemetry.js';
 
@@ -50,19 +47,14 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
     this.tell(event);
   };
 
-  /** `request` is missing if the call was refused before one was made. */
-  callEnded(
-    call: Call,
-    request: HttpRequest | undefined,
-    response: HttpResponse | undefined,
-    failure: { error: unknown } | undefined,
-  ): void {
+  callEnded(end: CallEnd): void {
     try {
-      this.log?.callEnded(call, request, response, failure);
+      this.log?.callEnded(end);
     } catch (error) {
       this.complain(error);
     }
     if (this.listeners.length === 0) return;
+    const { call, request, response, failure } = end;
     const error = failure?.error;
     this.tell({
       type: 'callEnd',

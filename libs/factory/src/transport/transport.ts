@@ -8,14 +8,6 @@ import { CustomHandlerSource, SocketHandlerSource, type TransportSettings } from
 import { Rotation } from './pool/rotation.js';
 import type { RotationEvent } from './transport-events.js';
 
-export interface TransportStats {
-  readonly active: number;
-  readonly queued: number;
-  readonly streams: number;
-  readonly connections: { readonly open: number; readonly idle: number };
-  readonly rotations: number;
-}
-
 /** The inner end of one client's pipeline: its connection slots and its rotating primary handler. */
 export class Transport implements FeatureState {
   readonly connectionSlot: HttpHandlerFn;
@@ -37,7 +29,7 @@ export class Transport implements FeatureState {
     this.send = this.rotation.send;
   }
 
-  stats(): TransportStats {
+  stats(): object {
     const { open, idle } = this.count;
     return { ...this.slots.stats(), connections: { open, idle }, rotations: this.rotation.rotations };
   }

@@ -75,7 +75,7 @@ function requestToken(settings: OAuth2Settings, client: FeatureScope): Promise<H
   const call = detachedCall(client, 'POST', tokenUrl.origin + tokenUrl.path, limits);
   const payload = encodeBody(form, { serializer: JSON, contentType: undefined, json: false });
   const sent = withContentType(mergeHeaders(HttpHeaders.of(headers), settings.headers), payload);
-  return deadline(firstRequest(call, tokenUrl, sent, payload), client.transport);
+  return deadline(firstRequest(call, tokenUrl, sent, payload), client.transport.send);
 }
 
 /** RFC 6749 §2.3.1. A tilde stays as it is: it needs no escape, and some servers do not decode. */

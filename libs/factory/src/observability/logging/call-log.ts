@@ -17,6 +17,15 @@ import { levelOf, outcomeOf, reasonOf } from './failure-text.js';
 import type { LoggingSettings } from './logging-options.js';
 import { RepeatLimit } from './repeat-limit.js';
 
+/** How a call ended. */
+export interface CallEnd {
+  readonly call: Call;
+  /** Missing if the call was refused before it had one. */
+  readonly request?: HttpRequest;
+  readonly response?: HttpResponse | undefined;
+  readonly failure?: { readonly error: unknown };
+}
+
 /** A client's log: one line for a call or an event, whatever the URL or the server put in it. */
 export class CallLog {
   private readonly level: LoggingSettings['level'];
@@ -33,16 +42,12 @@ export class CallLog {
   }
 
   /** Runs for every call, in the caller's async context. `response?.request` is the request as it was last sent. */
-  callEnded(
-    call: Call,
-    request: HttpRequest | undefined,
-    response: HttpResponse | undefined,
-    failure: { error: unknown } | undefined,
-  ): void {
-    if (failure !== undefined) this.callFailed(call, request, response, failure.error);
+  callEnded(end: CallEnd): void {
+    const { call, response, failure } = end;
+    if (failure !== undefined) this.callFailed(end, failure.error);
     else if (this.level !== undefined && response !== undefined) {
       const traceId = sentTraceId.get(call) ?? InboundContext.current()?.traceId;
-      this.scope.logger[this.level](this.callLine(call, request, response, `answered ${response.status}`, traceId));
+      this.scope.logger[this.level](this.callLine(end, `answered ${response.status}`, traceId));
     }
   }
 
@@ -58,25 +63,17 @@ export class CallLog {
     this.repeats.flush();
   }
 
-  private callFailed(
-    call: Call,
-    request: HttpRequest | undefined,
-    response: HttpResponse | undefined,
-    error: unknown,
-  ): void {
+  private callFailed(end: CallEnd, error: unknown): void {
     const failure = error instanceof HttpRequestException ? error : undefined;
     // A test double or a cache may throw one exception in many requests, so the request's own id comes first.
     const traceId =
-      sentTraceId.get(call) ??
-      InboundContext.current()?.traceId ??
-      (failure && annotationsOf(failure).loggedAs) ??
-      randomUUID();
+      sentTraceId.get(end.call) ?? InboundContext.current()?.traceId ?? annotationsOf(failure).loggedAs ?? randomUUID();
     if (failure !== undefined) annotate(failure, { loggedAs: traceId });
     const outcome = outcomeOf(error);
     if (!this.repeats.admits(outcome)) return;
     const reason = reasonOf(error);
     const verdict = `failed with ${outcome}${reason === undefined ? '' : `: ${reason}`}`;
-    this.scope.logger[levelOf(error)](this.callLine(call, request, response, verdict, traceId));
+    this.scope.logger[levelOf(error)](this.callLine(end, verdict, traceId));
   }
 
   private breakerChanged({ origin, state, previous }: BreakerStateEvent): void {
@@ -99,13 +96,7 @@ export class CallLog {
     this.scope.logger[this.level](`${method} ${url} is retried after ${outcome} ${facts}`);
   }
 
-  private callLine(
-    call: Call,
-    request: HttpRequest | undefined,
-    response: HttpResponse | undefined,
-    verdict: string,
-    traceId: string | undefined,
-  ): string {
+  private callLine({ call, request, response }: CallEnd, verdict: string, traceId: string | undefined): string {
     const duration = `${Math.round(now() - call.lifetime.startedAt)}ms`;
     const facts = this.facts({ attempts: call.attempts.count, duration, traceId });
     const exchange = request && this.exchange?.describe(request, response);
