@@ -2,7 +2,7 @@ import { clientRule } from '../client/client-settings.js';
 import { variableSpelling } from '../features/discovery/service-name.js';
 import { OptionPath } from '../options/option-path.js';
 import { adaptWith } from '../options/option-rule.js';
-import { isRecord } from '../support/records.js';
+import { isRecord, isThenable } from '../support/records.js';
 import { printable } from '../support/redaction.js';
 import { CLIENTS, isPairs, sectionNamed, SERVICES } from './option-names.js';
 import { readServices, usesServices } from './services-section.js';
@@ -28,7 +28,7 @@ const SELF_CONTAINED = new Set(['headers', 'query', 'auth']);
 export function readConfiguration(configuration: unknown): ReadConfiguration {
   if (configuration === undefined) return assemble(new Map(), () => undefined);
   // A promise or a ConfigService has neither section, and would pass for empty settings.
-  if (!isRecord(configuration) || typeof configuration.then === 'function' || typeof configuration.get === 'function') {
+  if (!isRecord(configuration) || isThenable(configuration) || typeof configuration.get === 'function') {
     throw new OptionPath(undefined, 'configuration').error(
       `must be a plain object with "${CLIENTS}" or "${SERVICES}", such as loadHttpConfiguration() gives.`,
     );

@@ -1,7 +1,7 @@
 import type { ProblemsOptions } from './problems-options.js';
 
 /** Facts about an error that the library's own code needs, and that no printer shows. */
-export interface Annotations {
+interface Annotations {
   /** The end of the error's message, without the client and the request that it starts with. */
   reason?: string;
   /** The status by which policies judge the failure: that of a proxy's refusal, or one from `request.fail()`. */

@@ -1,3 +1,5 @@
+import { isRecord } from '../support/records.js';
+
 /** An RFC 9457 problem. Extensions such as `errors` and `traceId` are kept as they were sent. */
 export interface ProblemDetails {
   /** What kind of problem it is; `about:blank` if the status says it all. */
@@ -16,13 +18,11 @@ type Members = Record<string, unknown>;
  * another JSON type, or Nest's own `{ statusCode, message, error }`. Relative URIs resolve against `url`.
  */
 export function readProblem(data: unknown, contentType: string | undefined, url: string): ProblemDetails | undefined {
-  if (typeof data !== 'object' || data === null || Array.isArray(data)) return undefined;
-  const members = data as Members;
+  if (!isRecord(data)) return undefined;
   const labelled = /^\s*application\/problem\+json\s*(?:[;,]|$)/i.test(contentType ?? '');
-  const shaped =
-    typeof members.title === 'string' && (typeof members.status === 'number' || typeof members.type === 'string');
-  if (labelled || shaped) return readStandard(members, url);
-  return isStatus(members.statusCode) ? readNestBody(members) : undefined;
+  const shaped = typeof data.title === 'string' && (typeof data.status === 'number' || typeof data.type === 'string');
+  if (labelled || shaped) return readStandard(data, url);
+  return isStatus(data.statusCode) ? readNestBody(data) : undefined;
 }
 
 // RFC 9457 §3.1: a member of the wrong type is ignored, as if it were absent.

@@ -76,9 +76,7 @@ export class Cancellation implements CancelListener {
       const listener = { onCancel: reject };
       if (this.reason === undefined) this.subscribe(listener);
       else reject(this.reason);
-      void work.then(resolve, reject).then(() => {
-        this.unsubscribe(listener);
-      });
+      void work.then(resolve, reject).then(() => this.unsubscribe(listener));
     });
   }
 

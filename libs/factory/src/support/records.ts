@@ -2,6 +2,10 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+}
+
 /** The entries of an object, or of pairs such as `Headers` and `URLSearchParams`, where a repeated key makes an array. */
 export function entriesOf(value: object): [string, unknown][] {
   if (!(Symbol.iterator in value)) return Object.entries(value);

@@ -94,27 +94,21 @@ function receive(request: HttpRequest, attempt: Attempt, answer: HttpResponse): 
 }
 
 function connect(body: Readable, receiver: Receiver): void {
-  const broke = (cause: unknown): void => {
+  const onError = (cause: unknown): void => {
+    const kind = cause === undefined ? 'ResponseEnded' : 'TransportError';
     if (cause instanceof HttpRequestException) receiver.fail(callOf(receiver.request).own(cause));
-    else
-      receiver.broke(
-        new TransportFault(
-          cause === undefined ? 'ResponseEnded' : 'TransportError',
-          'the body from "primaryHandler" broke off',
-          cause,
-        ),
-      );
+    else receiver.broke(new TransportFault(kind, 'the body from "primaryHandler" broke off', cause));
   };
   receiver.wire = { pause: () => body.pause(), resume: () => body.resume(), abort: () => body.destroy() };
-  body.on('error', broke).on('end', () => receiver.end());
-  body.on('close', () => broke(undefined));
+  body.on('error', onError).on('end', () => receiver.end());
+  body.on('close', () => onError(undefined));
   body.on('data', (chunk) => {
     try {
       receiver.data(chunkBytes(chunk));
     } catch (error) {
-      broke(error);
+      onError(error);
     }
   });
   body.resume();
-  if (body.destroyed) queueMicrotask(() => broke(body.errored ?? undefined));
+  if (body.destroyed) queueMicrotask(() => onError(body.errored ?? undefined));
 }

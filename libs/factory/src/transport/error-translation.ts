@@ -22,6 +22,12 @@ export class TransportFault extends Error {
   }
 }
 
+export function closedBeforeSend(cause?: unknown): TransportFault {
+  return new TransportFault('ConnectionError', 'the connection closed before the request was sent', cause);
+}
+
+export const CLOSED_EARLY = 'the server closed the connection before the response was complete';
+
 interface Row {
   /** Tested against the error's code or name, a space, and its message. */
   readonly when: RegExp;
@@ -57,7 +63,7 @@ const TABLE: readonly Row[] = [
   {
     when: /^UND_ERR_(SOCKET|RES_CONTENT_LENGTH_MISMATCH)|^(HTTPParserError|HPE_\w+) .*EOF/,
     code: 'ResponseEnded',
-    reason: 'the server closed the connection before the response was complete',
+    reason: CLOSED_EARLY,
   },
   { when: /^(HTTPParserError|HPE_)/, code: 'InvalidResponse', reason: 'the response is not valid HTTP/1.1' },
   // TLS 1.3 tells a client that its certificate was refused only after the handshake.
@@ -69,9 +75,9 @@ const TABLE: readonly Row[] = [
   },
 ];
 
-/** The call's exception for what went wrong on the wire. `status` is the response's, if its headers had come. */
+/** Turns a transport error into the call's exception. `status` is the response's, if its headers have arrived. */
 export function translate(call: RequestCall, error: unknown, status: number | undefined): HttpRequestException {
-  const fault = error instanceof TransportFault ? error : diagnose(error, status === undefined ? 'headers' : 'body');
+  const fault = diagnose(error, status === undefined ? 'headers' : 'body');
   const { kind: code, errorCode } = fault;
   const detail = codeOf(fault.cause);
   const reason = detail === undefined ? fault.message : `${fault.message} (${printable(detail, 60)})`;
@@ -83,6 +89,7 @@ export function translate(call: RequestCall, error: unknown, status: number | un
 }
 
 export function diagnose(error: unknown, phase: 'headers' | 'body'): TransportFault {
+  if (error instanceof TransportFault) return error;
   const signature = `${codeOf(error) ?? String((error as Partial<Error> | null | undefined)?.name)} ${messageOf(error)}`;
   const row = TABLE.find((candidate) => (candidate.phase ?? phase) === phase && candidate.when.test(signature));
   return new TransportFault(row?.code ?? 'Unknown', row?.reason ?? 'the request failed; "cause" has the detail', error);

@@ -22,7 +22,7 @@ const MOST_LOOSE_CHUNKS = 256;
 export interface Wire {
   pause(): void;
   resume(): void;
-  /** Ends the exchange early. An HTTP/1.1 connection cannot survive that. */
+  /** Ends the exchange early, which closes an HTTP/1.1 connection. Called at most once, and never after `end()`. */
   abort(): void;
 }
 
@@ -36,6 +36,10 @@ export class Receiver implements CancelListener, BodySource {
   lost: 'unsent' | 'unanswered' | undefined = undefined;
   /** Zero until the headers have come. */
   status = 0;
+  /** The body's length according to the headers, or -1 if they state none. */
+  length = -1;
+  /** Body bytes received so far, before decoding. */
+  size = 0;
   /** The URL that a user's primary handler gave its response, if any. */
   url: string | undefined = undefined;
   private readonly scope: AsyncResource | undefined;
@@ -49,8 +53,6 @@ export class Receiver implements CancelListener, BodySource {
   private chunks: Buffer[] | undefined = undefined;
   /** How many of `chunks` are copies that hold many. */
   private joined = 0;
-  private size = 0;
-  private length = -1;
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
 
@@ -79,7 +81,8 @@ export class Receiver implements CancelListener, BodySource {
     this.statusText = statusText;
     this.headers = HttpHeaders.of(values);
     this.discarding = ok && discardBody;
-    if (hasBody && values['content-length'] !== undefined) this.length = Number(values['content-length']);
+    if (!hasBody) this.length = 0;
+    else if (values['content-length'] !== undefined) this.length = Number(values['content-length']);
     // A range of a coded body cannot be decoded by itself.
     if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
       const codings = codingsOf(String(values['content-encoding']));
@@ -91,7 +94,7 @@ export class Receiver implements CancelListener, BodySource {
     }
     if (this.discarding) return;
     if (this.scope !== undefined && ok) this.openStream(this.scope);
-    else if (this.length > settings.maxResponseSize) this.refuseBody(this.overLimit());
+    else if (this.length > settings.maxResponseSize) this.refuseTooLarge();
   }
 
   data(chunk: Buffer): void {
@@ -101,7 +104,7 @@ export class Receiver implements CancelListener, BodySource {
       // Pausing on the last byte would hide the end of the message, and an idle close would then look like a cut.
       if (!this.body.input.write(chunk) && this.size !== this.length) this.wire?.pause();
     } else if (this.discarding) return;
-    else if (this.size > this.request.call.settings.maxResponseSize) this.refuseBody(this.overLimit());
+    else if (this.size > this.request.call.settings.maxResponseSize) this.refuseTooLarge();
     else if (this.first === EMPTY_BODY) this.first = chunk;
     else if ((this.chunks ??= [this.first]).push(chunk) - this.joined > MOST_LOOSE_CHUNKS) {
       this.joined = this.chunks.push(Buffer.concat(this.chunks.splice(this.joined)));
@@ -125,8 +128,7 @@ export class Receiver implements CancelListener, BodySource {
   broke(error: unknown): void {
     if (this.finished) return;
     const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status);
-    this.finish();
-    this.wire?.abort();
+    this.abandon();
     if (this.body === undefined) this.reject(failure);
     else this.body.input.cut(failure);
   }
@@ -163,7 +165,9 @@ export class Receiver implements CancelListener, BodySource {
   }
 
   undecodable(cause: unknown): void {
-    this.refuseBody(this.badCoding(cause));
+    const reason = 'the body cannot be decoded as its Content-Encoding says';
+    const init = { code: 'InvalidResponse', status: this.status, cause } as const;
+    this.refuseBody(this.request.call.fail(HttpIOException, reason, init));
   }
 
   /** A redirect is followed whatever its body is like. Any other response fails with it. */
@@ -190,8 +194,7 @@ export class Receiver implements CancelListener, BodySource {
   private decode(bytes: Buffer, codings: Coding[]): void {
     const { call, cancellation } = this.request;
     const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).then(
-      (decoded) =>
-        decoded === undefined ? this.refuseBody(this.overLimit()) : this.resolve(this.build(decoded, true)),
+      (decoded) => (decoded === undefined ? this.refuseTooLarge() : this.resolve(this.build(decoded, true))),
       (cause: unknown) => this.undecodable(cause),
     );
     cancellation.race(decoding).catch(this.reject);
@@ -202,13 +205,8 @@ export class Receiver implements CancelListener, BodySource {
     // Left in place, these would be false of the body, and wrong in any response that relays it.
     if (decoded && headers !== undefined)
       headers = filterHeaders(headers, (name) => name !== 'content-encoding' && name !== 'content-length');
-    const response = new HttpResponse({
-      status: this.status,
-      statusText: this.statusText,
-      headers,
-      body,
-      url: this.url,
-    });
+    const { status, statusText, url } = this;
+    const response = new HttpResponse({ status, statusText, headers, body, url });
     response.request = response.sent = this.request;
     response.decoded = decoded;
     return response;
@@ -226,14 +224,9 @@ export class Receiver implements CancelListener, BodySource {
     callOf(this.request).lifetime.release();
   }
 
-  private overLimit(): Error {
+  private refuseTooLarge(): void {
     const { call } = this.request;
     const [reason, init] = tooLarge(call.settings.maxResponseSize);
-    return call.fail(HttpRequestException, reason, { ...init, status: this.status });
-  }
-
-  private badCoding(cause: unknown): Error {
-    const reason = 'the body cannot be decoded as its Content-Encoding says';
-    return this.request.call.fail(HttpIOException, reason, { code: 'InvalidResponse', status: this.status, cause });
+    this.refuseBody(call.fail(HttpRequestException, reason, { ...init, status: this.status }));
   }
 }

@@ -4,8 +4,6 @@ import { codeOf } from '../../errors/error-code.js';
 import { type FileSystemError, FileSystemException } from '../../errors/file-system-exception.js';
 import { printable } from '../../support/redaction.js';
 
-export type FileAction = 'read' | 'write';
-
 const CODES = new Map<string | undefined, FileSystemError>([
   ['EEXIST', 'FileAlreadyExists'],
   ['EISDIR', 'IsADirectory'],
@@ -50,7 +48,7 @@ export class LocalFile {
   /** Throws `InvalidPath`. */
   constructor(
     readonly path: string,
-    private readonly action: FileAction,
+    private readonly action: 'read' | 'write',
   ) {
     if (typeof path !== 'string' || path === '' || path.includes('\0')) {
       this.path = typeof path === 'string' ? path : '';

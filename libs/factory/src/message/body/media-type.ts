@@ -1,6 +1,6 @@
 import { MIMEType } from 'node:util';
 
-export interface MediaType {
+interface MediaType {
   /** Type and subtype, in lower case. */
   readonly essence: string;
   readonly charset: string | undefined;

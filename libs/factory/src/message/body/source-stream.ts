@@ -8,6 +8,7 @@ export type SourceStream = AsyncIterable<unknown> & Partial<Omit<Readable, typeo
 const spent = new WeakSet<object>();
 /** A web stream that is being read can be cancelled only through its reader. */
 const readers = new WeakMap<object, ReadableStreamDefaultReader>();
+const ignore = (): void => undefined;
 
 export function alreadyUsed(): InvalidInput {
   return new InvalidInput('the body is a stream that has already been sent or read; use bytes, a Blob or fileBody()');
@@ -70,8 +71,4 @@ function isWebStream(source: object): source is ReadableStream {
 /** The request that a server is handling. A client's response is of the same class, and has no method. */
 function isInboundRequest(source: SourceStream): source is Readable {
   return 'httpVersion' in source && 'iterator' in source && typeof (source as { method?: unknown }).method === 'string';
-}
-
-function ignore(): void {
-  return undefined;
 }

@@ -32,8 +32,8 @@ export class LineSplitter {
     }
   }
 
-  /** What has come since the last line end. */
-  takeRest(): Buffer {
+  /** Returns the stored line and empties the store. */
+  private takeRest(): Buffer {
     const line = this.store.subarray(0, this.stored);
     [this.store, this.stored] = [NOTHING, 0];
     return line;

@@ -10,7 +10,7 @@ import {
 import { isDeepStrictEqual } from 'node:util';
 import { codeOf } from '../../errors/error-code.js';
 import type { OptionPath } from '../../options/option-path.js';
-import { conflictIn, mergeWith, optional, type Rule } from '../../options/option-rule.js';
+import { optional, type Rule } from '../../options/option-rule.js';
 import { group } from '../../options/shape-rules.js';
 import { anything, callback, count, flag, oneOf, text } from '../../options/value-rules.js';
 import { isRecord } from '../../support/records.js';
@@ -43,7 +43,7 @@ const pem: Rule<unknown> = {
 const version = optional(oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'));
 
 // Node checks the options that take `anything` when the context is made.
-export const tlsOptionsRule = group({
+const tlsOptionsRule = group({
   ca: pem,
   cert: pem,
   key: pem,
@@ -80,8 +80,6 @@ export const tlsRule: Rule<TlsSource | undefined> = {
     if (!isRecord(value)) throw at.expected('an object, or a function that gives one', value);
     return readTlsOptions(value, at);
   },
-  merge: (under, over) => mergeWith(tlsOptionsRule, under, over),
-  conflict: (one, other, at) => conflictIn(tlsOptionsRule, one, other, at),
 };
 
 export function readTlsOptions(value: unknown, at: OptionPath): TlsOptions {

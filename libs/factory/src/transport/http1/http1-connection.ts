@@ -6,7 +6,7 @@ import type { Route } from '../connect/connector.js';
 import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
-import { diagnose, TransportFault } from '../error-translation.js';
+import { closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
 import type { Receiver, Wire } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 import { disguiseContinue } from './interim-responses.js';
@@ -43,7 +43,7 @@ export class Http1Connection implements Connection {
         // undici misses an answer that comes at once.
         queueMicrotask(() => {
           if (first) done(null, socket);
-          else done(new TransportFault('ConnectionError', 'the connection closed before the request was sent'), null);
+          else done(closedBeforeSend(), null);
         });
       },
       allowH2: false,
@@ -159,7 +159,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
       this.finish();
       return;
     }
-    const fault = error instanceof TransportFault ? error : diagnose(error, receiver.status === 0 ? 'headers' : 'body');
+    const fault = diagnose(error, receiver.status === 0 ? 'headers' : 'body');
     const closed =
       fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
     if (this.controller === undefined && fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';

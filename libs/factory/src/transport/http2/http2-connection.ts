@@ -5,7 +5,7 @@ import { startTimer, type Timer } from '../../support/clock.js';
 import type { Route } from '../connect/connector.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
-import { TransportFault } from '../error-translation.js';
+import { diagnose, TransportFault } from '../error-translation.js';
 import type { Receiver } from '../receiver.js';
 import type { Upload } from '../upload.js';
 import { Http2Exchange, type Http2Session } from './http2-exchange.js';
@@ -138,12 +138,8 @@ export class Http2Connection implements Connection, Http2Session {
 }
 
 function handshakeFault(error: Error | undefined): TransportFault {
-  // TLS 1.3 tells a client that its certificate was refused only after the handshake.
-  if (codeOf(error)?.startsWith('ERR_SSL_') === true) {
-    return new TransportFault('SecureConnectionError', 'the server ended the TLS session', error);
-  }
-  const spokeSomethingElse = codeOf(error) === 'ERR_HTTP2_ERROR';
-  if (spokeSomethingElse)
+  if (codeOf(error)?.startsWith('ERR_SSL_') === true) return diagnose(error, 'headers');
+  if (codeOf(error) === 'ERR_HTTP2_ERROR')
     return new TransportFault('VersionNegotiationError', 'the server does not speak HTTP/2', error);
   return new TransportFault('ConnectionError', 'the server closed the connection during the HTTP/2 handshake', error);
 }

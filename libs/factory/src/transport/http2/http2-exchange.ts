@@ -8,7 +8,7 @@ import {
 import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
-import { diagnose, TransportFault } from '../error-translation.js';
+import { CLOSED_EARLY, closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
 import type { Receiver, Wire } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 
@@ -32,9 +32,6 @@ export interface Http2Session {
 export class Http2Exchange implements Wire {
   private stream: ClientHttp2Stream | undefined = undefined;
   private error: Error | undefined = undefined;
-  private received = 0;
-  private expected: number | undefined = undefined;
-  private released = false;
   /** Whether the server has sent END_STREAM. */
   private ended = false;
 
@@ -52,11 +49,7 @@ export class Http2Exchange implements Wire {
     } catch (error) {
       const fault = diagnose(error, 'headers');
       if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
-      receiver.broke(
-        receiver.lost === undefined
-          ? fault
-          : new TransportFault('ConnectionError', 'the connection closed before the request was sent', error),
-      );
+      receiver.broke(receiver.lost === undefined ? fault : closedBeforeSend(error));
       return;
     }
     this.stream = stream;
@@ -64,7 +57,7 @@ export class Http2Exchange implements Wire {
     this.watchForEnd(stream);
     stream.on('response', (headers) => {
       // Not sooner: Node reports the headers a tick late, and a flowing stream's first bytes can overtake them.
-      stream.on('data', (chunk: Buffer) => this.onData(chunk));
+      stream.on('data', (chunk: Buffer) => receiver.data(chunk));
       this.onHeaders(headers);
     });
     stream.on('error', (error: Error) => (this.error = error));
@@ -87,8 +80,6 @@ export class Http2Exchange implements Wire {
   }
 
   abort(): void {
-    if (this.released) return;
-    this.released = true;
     const { stream } = this;
     // `close()` would first end the request's body, and a server could take half an upload for the whole.
     if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
@@ -130,21 +121,14 @@ export class Http2Exchange implements Wire {
 
   private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
     const code = Number(status);
-    const hasBody = this.receiver.request.method !== 'HEAD' && code !== 204 && code !== 304;
-    if (!hasBody) this.expected = 0;
-    else if (headers['content-length'] !== undefined) this.expected = Number(headers['content-length']);
     this.connection.used = true;
     if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
     else this.receiver.broke(new TransportFault('InvalidResponse', 'the response has no valid status'));
   }
 
-  private onData(chunk: Buffer): void {
-    this.received += chunk.length;
-    this.receiver.data(chunk);
-  }
-
   private get whole(): boolean {
-    return this.expected === undefined ? this.ended : this.received === this.expected;
+    const { length, size } = this.receiver;
+    return length === -1 ? this.ended : size === length;
   }
 
   private complete(): void {
@@ -156,10 +140,7 @@ export class Http2Exchange implements Wire {
     }
     // The server has answered, so what is left of an upload is of no use.
     if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.abort();
-    else if (!this.released) {
-      this.released = true;
-      this.connection.release();
-    }
+    else this.connection.release();
     receiver.end();
   }
 
@@ -169,7 +150,7 @@ export class Http2Exchange implements Wire {
     // A stream that is paused when its session ends still holds the rest of its body.
     stream.removeAllListeners('data');
     for (let chunk = stream.read() as Buffer | null; chunk !== null; chunk = stream.read() as Buffer | null)
-      this.onData(chunk);
+      receiver.data(chunk);
     const code = stream.rstCode;
     const clean = code === NGHTTP2_NO_ERROR && this.error === undefined;
     // What befalls the session after END_STREAM does not touch this response.
@@ -177,12 +158,9 @@ export class Http2Exchange implements Wire {
       this.complete();
       return;
     }
-    const { goaway } = connection;
-    // RFC 9113 §8.7: these two say that the server has not acted on the request.
-    if (
-      receiver.status === 0 &&
-      (code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (goaway?.lastStream ?? Infinity))
-    ) {
+    // RFC 9113 §8.7: REFUSED_STREAM, or an id above GOAWAY's last, means that the server has not acted on the request.
+    const refused = code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (connection.goaway?.lastStream ?? Infinity);
+    if (receiver.status === 0 && refused) {
       receiver.lost = 'unsent';
       receiver.attempt.delivered = false;
     }
@@ -202,11 +180,7 @@ export class Http2Exchange implements Wire {
       return protocolFault('stream', streamCode);
     if (cause !== undefined && codeOf(cause)?.startsWith('ERR_HTTP2_') !== true)
       return diagnose(cause, this.receiver.status === 0 ? 'headers' : 'body');
-    return new TransportFault(
-      'ResponseEnded',
-      'the server closed the connection before the response was complete',
-      cause,
-    );
+    return new TransportFault('ResponseEnded', CLOSED_EARLY, cause);
   }
 }
 

@@ -66,10 +66,6 @@ export class SocketHandlerSource implements HandlerSource {
     this.handler?.retire();
     this.handler = undefined;
   }
-
-  close(): void {
-    this.expire();
-  }
 }
 
 /** Takes the primary handler from the user: the same one always, or a new one from a function for each lifetime. */
@@ -102,11 +98,6 @@ export class CustomHandlerSource implements HandlerSource {
   open(): HttpNext | undefined {
     const { current } = this;
     return current && ((request) => current.handle(request));
-  }
-
-  /** The handler stays until there is a new one: it is the last good result. */
-  expire(): void {
-    return undefined;
   }
 
   close(): void {

@@ -3,7 +3,7 @@ import { TLSSocket } from 'node:tls';
 import { Cancellation } from '../../support/cancellation.js';
 import type { Connector, Route } from '../connect/connector.js';
 import type { Connection, ConnectionCount } from '../connection.js';
-import { TransportFault } from '../error-translation.js';
+import { closedBeforeSend, TransportFault } from '../error-translation.js';
 import { Http1Connection, type Http1Owner } from '../http1/http1-connection.js';
 import { Http2Connection, type Http2Owner } from '../http2/http2-connection.js';
 
@@ -107,12 +107,8 @@ export class OriginPool implements Http1Owner, Http2Owner {
 
   private startDial(): Dial {
     const cancellation = new Cancellation();
-    return {
-      cancellation,
-      done: this.connector.connect(this.route, cancellation, (socket) => this.adopt(socket)),
-      waiters: 0,
-      claimed: false,
-    };
+    const done = this.connector.connect(this.route, cancellation, (socket) => this.adopt(socket));
+    return { cancellation, done, waiters: 0, claimed: false };
   }
 
   private endDial(dial: Dial): void {
@@ -133,12 +129,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
   private async adopt(socket: Socket): Promise<Http1Connection | Http2Connection> {
     const { settings } = this.connector;
     const negotiated = this.route.destination.secure && socket instanceof TLSSocket ? socket.alpnProtocol : undefined;
-    if (socket.destroyed)
-      throw new TransportFault(
-        'ConnectionError',
-        'the connection closed before the request was sent',
-        socket.errored ?? undefined,
-      );
+    if (socket.destroyed) throw closedBeforeSend(socket.errored ?? undefined);
     const multiplexed = negotiated === 'h2' || settings.http2 === 'prior-knowledge';
     const connection = multiplexed
       ? new Http2Connection(socket, this, settings)
@@ -160,5 +151,5 @@ export class OriginPool implements Http1Owner, Http2Owner {
 function reserveOnNew(session: Http2Connection): Http2Connection | undefined {
   if (session.reserve()) return session;
   if (session.usable) return undefined;
-  throw new TransportFault('ConnectionError', 'the connection closed before the request was sent', session.error);
+  throw closedBeforeSend(session.error);
 }

@@ -6,6 +6,7 @@ import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
+import { isThenable } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 import type { RotationEvent } from '../transport-events.js';
 
@@ -19,10 +20,10 @@ export interface HandlerSource {
   accept(loaded: unknown): void;
   /** A handler for one lifetime, from the last good result; `undefined` if there is none. */
   open(): HttpNext | undefined;
-  /** The handler takes no more requests. */
-  expire(): void;
-  /** Lets go of everything that holds a connection. */
-  close(): void;
+  /** Retires the current handler. A source whose handler is itself the last good result has no `expire`. */
+  expire?(): void;
+  /** Closes the handler that a source without `expire` has kept. */
+  close?(): void;
 }
 
 const JITTER = 0.1;
@@ -60,7 +61,7 @@ export class Rotation {
     this.loads++;
     this.hasOpened = false;
     this.expire();
-    this.source.close();
+    this.source.close?.();
   }
 
   private renewAndSend(request: HttpRequest): Promise<HttpResponse> {
@@ -92,8 +93,7 @@ export class Rotation {
     const load = ++this.loads;
     try {
       const loaded = this.source.load();
-      if (typeof (loaded as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function')
-        this.await(Promise.resolve(loaded), load);
+      if (isThenable(loaded)) this.await(Promise.resolve(loaded), load);
       else this.adopt(loaded);
       return undefined;
     } catch (error) {
@@ -156,7 +156,7 @@ export class Rotation {
   private expire(): void {
     clearTimeout(this.expiry);
     this.handler = undefined;
-    this.source.expire();
+    this.source.expire?.();
   }
 }
 
