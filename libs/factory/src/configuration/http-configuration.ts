@@ -17,17 +17,17 @@ export interface ReadConfiguration {
   readonly clients: ReadonlyMap<string, { readonly name: string; readonly options: Options }>;
   /** The layer that `Services` adds to a client, given its other layers, lowest first; it goes just below the client's own entry. */
   servicesLayer(layers: readonly unknown[]): Options | undefined;
-  /** The same, with an entry such as `MY_API`, which is all that a shell can write, given to the registered `my-api`. */
+  /** A copy in which an entry such as `MY_API`, the only spelling a shell allows, goes to the registered `my-api`. */
   forRegistered(names: readonly string[]): ReadConfiguration;
 }
 
-/** Groups that are right or wrong by themselves, whatever the layers below them hold. */
+/** Groups that can be validated alone, whatever the lower layers hold. */
 const SELF_CONTAINED = new Set(['headers', 'query', 'auth']);
 
-/** Takes `undefined` too. Throws `HttpClientConfigurationError` with the path of a wrong key or value. */
+/** Reads `configuration`, which may be `undefined`. Throws `HttpClientConfigurationError` with a mistake's path. */
 export function readConfiguration(configuration: unknown): ReadConfiguration {
   if (configuration === undefined) return assemble(new Map(), () => undefined);
-  // A promise or a ConfigService has neither section, and would pass for empty settings.
+  // A promise or a ConfigService has neither section, so it would be mistaken for empty settings.
   if (!isRecord(configuration) || isThenable(configuration) || typeof configuration.get === 'function') {
     throw new OptionPath(undefined, 'configuration').error(
       `must be a plain object with "${CLIENTS}" or "${SERVICES}", such as loadHttpConfiguration() gives.`,
@@ -101,7 +101,7 @@ function withoutNulls(value: unknown, path: readonly string[]): unknown {
   return Object.fromEntries(entries.map(([key, item]) => [key, withoutNulls(item, [...path, key])]));
 }
 
-/** Data, and not an instance or an object with methods, such as a handler, which must stay the object that it is. */
+/** Whether a value is plain data. An instance or an object with methods, such as a handler, must not be copied. */
 function isPlain(value: unknown): value is Record<string, unknown> {
   if (!isRecord(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
@@ -120,7 +120,7 @@ function readClient(name: string, written: unknown, section: SettingsPath): Opti
     try {
       clientRule.read({ [key]: value }, at);
     } catch (error) {
-      // Code may supply the rest of a group, so what it lacks is judged once all layers are merged.
+      // Code may supply the rest of a group, so missing keys are checked only after all layers are merged.
       const partial = (isRecord(value) || value === true) && !SELF_CONTAINED.has(key);
       if (!partial || isWrongKind(error)) throw error;
     }

@@ -11,7 +11,7 @@ import { readSettingsFile } from './settings-file.js';
 import { type Setting, SettingsTree } from './settings-tree.js';
 
 /** Settings for `forRoot({ configuration })`: plain data, with the keys as they were written. */
-// An alias, because only that is assignable to the `Record` that `ConfigModule.forRoot({ load })` asks for.
+// A type alias, because an interface is not assignable to the `Record` that `ConfigModule.forRoot({ load })` takes.
 export type HttpConfiguration = {
   /** Options by client name. */
   HttpClients?: Record<string, unknown>;

@@ -12,8 +12,8 @@ export function sectionNamed(key: string): string | undefined {
 }
 
 /**
- * What all spellings of the last key of `path` have in common: the option's own name in lower case, also for an alias.
- * The path starts at the top of the settings. The options' rules are asked, so that aliases are listed only there.
+ * The canonical form of the last key of `path`: the option's own name in lower case, also for an alias. The path starts
+ * at the top of the settings. The options' rules resolve the aliases, so that those are listed only there.
  */
 export function identityOf(path: readonly string[]): string {
   const written = (path.at(-1) ?? '').toLowerCase();

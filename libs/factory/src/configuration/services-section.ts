@@ -12,7 +12,7 @@ export type Services = Readonly<Record<string, Readonly<Record<string, unknown>>
 
 const ALWAYS_ENDPOINTS = /^(?:https?|default)$/i;
 const LIKE_AN_ENDPOINT = /^\s*(?:https?:\/\/[^?#@]*|(?:[\w.-]+|\[[\da-f:.]+\]):\d+\s*)$/i;
-// A comma is legal in a host and in a path, so "https://a,https://b" would pass for one URL.
+// A comma is legal in a host and in a path, so "https://a,https://b" would parse as one URL.
 const JOINED_URLS = /[,;\s]https?:\/\//i;
 const DESCRIPTION_KEY = /^(?:url|priority|weight|host)$/i;
 
@@ -74,8 +74,8 @@ function readList(list: unknown, at: OptionPath): unknown {
 }
 
 /**
- * Whether `Services` applies to a client with these layers: it has `discovery` on, or leaves it unset and is bound to
- * a service. A client that calls any URL it is given does not get to know the services unasked.
+ * Whether `Services` applies to a client with these layers: it has `discovery` on, or leaves it unset and its URLs name
+ * a service. A client that calls arbitrary URLs must opt in, or such a URL could reach an internal service.
  */
 export function usesServices(services: Services, layers: readonly unknown[]): boolean {
   const topmost = (key: string): unknown =>
@@ -93,7 +93,7 @@ function serviceAt(url: unknown): ReturnType<typeof parseServiceName> {
   try {
     return parseServiceName(urlRule.read(url, new OptionPath(undefined)).origin);
   } catch {
-    // Absent, or a mistake that is reported with the client's other options.
+    // The URL is absent or invalid. An invalid one is reported with the client's other options.
     return undefined;
   }
 }

@@ -26,7 +26,7 @@ const SYNTAX_PROBLEMS: Readonly<Record<string, string>> = {
   InvalidCharacter: 'a string holds a tab or another control character',
 };
 
-/** The values in the sections that are ours. An optional file that does not exist has none. */
+/** The values in a file's `HttpClients` and `Services` sections. An optional file that does not exist has none. */
 export function readSettingsFile(file: string | URL, optional: boolean): Setting[] {
   const path = typeof file === 'string' ? resolve(file) : fileURLToPath(file);
   const name = printable(path, 1024);
@@ -82,7 +82,7 @@ function readBytes(path: string, name: string, optional: boolean): Buffer | unde
 function decode(bytes: Buffer, name: string): { text: string; lossy: boolean } {
   const start = bytes.toString('hex', 0, 4);
   if (/^(?:0000|....0000)/.test(start)) throw settingsError(`${name} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
-  // With no byte order mark, the zero half of the first character gives UTF-16 away.
+  // With no byte order mark, UTF-16 is detected by the zero byte in the first character.
   const bigEndian = /^(?:feff|00)/.test(start);
   if (!bigEndian && !/^(?:fffe|..00)/.test(start))
     return { text: bytes.toString().replace(/^\ufeff+/, ''), lossy: !isUtf8(bytes) };

@@ -6,7 +6,7 @@ import { identityOf } from './option-names.js';
 
 const wrongKinds = new WeakSet<object>();
 
-/** A place in the settings. Its errors give the whole path as it is written there, and never a value. */
+/** A path in the settings. Its errors give the whole path as the settings spell it, and never quote a value. */
 export class SettingsPath extends OptionPath {
   constructor(
     private readonly root: unknown,
@@ -59,7 +59,7 @@ export class SettingsPath extends OptionPath {
   }
 }
 
-/** Whether an error is about a value of the wrong kind, which no other layer of options could put right. */
+/** Whether an error is about a value of the wrong type, which no other layer of options could correct. */
 export function isWrongKind(error: unknown): boolean {
   return wrongKinds.has(error as object);
 }

@@ -17,9 +17,9 @@ export interface Setting {
 }
 
 interface Node {
-  /** As first written. */
+  /** The key as it was first written. */
   readonly key: string;
-  /** A header or a query key, for which `true` and `false` are values like any other and no switch. */
+  /** Whether this is a header or a query key, for which `true` and `false` are ordinary values and not switches. */
   readonly isPair: boolean;
   /** `undefined` for an object or an array. */
   value: Scalar | undefined;
@@ -30,7 +30,7 @@ interface Node {
   layer: number;
 }
 
-/** Lays files and variables over each other as .NET does: key by key in any letter case, and arrays by index. */
+/** Merges files and variables as .NET does: key by key in any letter case, and arrays by index. */
 export class SettingsTree {
   private readonly root = this.node('', '', false);
   private layer = 0;
@@ -89,14 +89,14 @@ export class SettingsTree {
     return child;
   }
 
-  /** Makes room for a member. False if the same layer has turned the whole group off. */
+  /** Turns a node into a group, so that it can take a member. False if the same layer has turned the group off. */
   private open(node: Node, setting: Setting, member: string | undefined): boolean {
     const { value } = node;
     if (value === undefined) return true;
     const flag = switchOf(node, value);
     if (node.layer === this.layer && flag === false) return false;
     if (node.layer === this.layer && flag === undefined) throw duplicate(node, setting);
-    // One value is a list of one, to which an index adds.
+    // A single value counts as a list of one, so it becomes item 0 when an indexed member is added.
     if (member !== undefined && isIndex(member) && flag === undefined && value !== null)
       node.children.set('0', { ...node, key: '0', children: new Map() });
     Object.assign(node, { value: undefined, source: setting.source, layer: this.layer });
@@ -123,7 +123,7 @@ export class SettingsTree {
   }
 }
 
-/** What a value turns its node's group into; `undefined` if it is no switch. */
+/** Whether a value turns its node's group on or off; `undefined` if the value is not a switch. */
 function switchOf({ isPair }: Node, value: Scalar): boolean | undefined {
   const flag = isPair ? undefined : adaptBoolean(value);
   return typeof flag === 'boolean' ? flag : undefined;

@@ -4,7 +4,7 @@ import { addUnlisted } from './unlisted.js';
 const IDENTIFIER = /^[A-Z][A-Za-z_]{0,39}$/;
 
 /**
- * Stands in, as a `cause`, for an error from code that handles secrets. Loggers print causes, and such an error often
+ * Makes a safe `cause` for an error from code that handles secrets. Loggers print causes, and such an error often
  * quotes the request that failed. Only its name and code show; the error itself is `original`, which never prints.
  */
 export function conceal(original: unknown): Error {

@@ -1,4 +1,4 @@
-/** The `code` of a Node or undici error. Under jest, `instanceof Error` is false for these, so nothing asks it. */
+/** The `code` of a Node or undici error. There is no `instanceof Error` check, which is false for these under jest. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;

@@ -2,7 +2,7 @@ import { brand } from './brand.js';
 import { type HttpFailureInit, HttpRequestException } from './http-request-exception.js';
 import { addUnlisted } from './unlisted.js';
 
-/** The body broke after the headers had come. */
+/** The response's body failed after its headers had arrived. */
 export class HttpIOException extends HttpRequestException {
   declare readonly code: 'ResponseEnded' | 'TransportError' | 'InvalidResponse';
 
@@ -57,7 +57,7 @@ export class HttpTimeoutException extends HttpRequestException {
 }
 brand(HttpTimeoutException, 'HttpTimeoutException');
 
-/** The call was given up: its signal fired, or its client shut down. `cause` is the signal's reason. */
+/** The call was cancelled: its signal fired, or its client shut down. `cause` is the signal's reason. */
 export class HttpCanceledException extends HttpRequestException {
   declare readonly code: 'Canceled';
 

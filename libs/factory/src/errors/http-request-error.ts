@@ -10,7 +10,7 @@ export const HttpRequestError = {
   ProxyTunnelError: 'ProxyTunnelError',
   /** Client and server share no HTTP version. */
   VersionNegotiationError: 'VersionNegotiationError',
-  /** No token was to be had. */
+  /** No access token could be obtained. */
   UserAuthenticationError: 'UserAuthenticationError',
   /** The connection was reset. */
   TransportError: 'TransportError',
@@ -18,7 +18,7 @@ export const HttpRequestError = {
   ResponseEnded: 'ResponseEnded',
   /** The response broke the rules of HTTP or of its content coding. */
   InvalidResponse: 'InvalidResponse',
-  /** A limit was passed; `limit` names it. */
+  /** A limit was exceeded; `limit` names it. */
   ConfigurationLimitExceeded: 'ConfigurationLimitExceeded',
   /** A URL, parameter, header, option or body cannot be sent. */
   InvalidRequest: 'InvalidRequest',

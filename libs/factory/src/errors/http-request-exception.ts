@@ -1,7 +1,7 @@
 import { brand } from './brand.js';
 import type { HttpRequestError } from './http-request-error.js';
 
-/** What every exception of a failed call can be made from. */
+/** The fields that the constructor of every call exception accepts. */
 export interface HttpFailureInit {
   message?: string;
   status?: number | undefined;

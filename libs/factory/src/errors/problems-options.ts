@@ -1,7 +1,7 @@
 import type { HttpRequestException } from './http-request-exception.js';
 import type { ProblemDetails } from './problem-details.js';
 
-/** How the filter answers for a client's failures. */
+/** How the exception filter responds to a client's failures. */
 export interface ProblemsOptions {
   /** Upstream statuses, from 400 to 599, to pass on with their `type`, `title`, `detail` and `errors`. Default: none. */
   forward?: readonly number[] | undefined;

@@ -2,7 +2,7 @@ import { annotate } from '../errors/annotations.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import { printable } from '../support/redaction.js';
 
-/** Where an option stands, so that a mistake can name its client and its path. */
+/** The location of an option, so that an error can name its client and its path. */
 export class OptionPath {
   constructor(
     /** The client's name; `undefined` for options that belong to none, such as the module's. */

@@ -1,19 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { OptionPath } from './option-path.js';
 
-/** Everything there is to know about one option. Validation, layering and settings files all follow from it. */
+/** The definition of one option, which drives its validation, its layering and its reading from settings files. */
 export interface Rule<T> {
-  /** Validates a value, `undefined` too, and gives its complete form. Throws what `at` makes. */
+  /** Validates a value, which may be `undefined`, and returns its complete form. Throws an error made by `at`. */
   read(value: unknown, at: OptionPath): T;
-  /** Lays one raw value over another. Without it, the upper one wins whole. */
+  /** Merges a higher layer's raw value into a lower layer's. Without `merge`, the higher value replaces the lower. */
   merge?(under: unknown, over: unknown): unknown;
-  /** The place where two raw values of equal rank disagree. Without it, they are compared whole. */
+  /** The path at which two raw values of equal rank disagree. Without `conflict`, they are compared whole. */
   conflict?(one: unknown, other: unknown, at: OptionPath): OptionPath | undefined;
   /** Turns a value from a settings file or a variable (any letter case, numbers as strings) into the form code gives. */
   adapt?(value: unknown, at: OptionPath): unknown;
 }
 
-/** What a rule gives. */
+/** The type that a rule's `read` returns. */
 export type Read<R> = R extends Rule<infer T> ? T : never;
 
 export function mergeWith(rule: Rule<unknown> | undefined, under: unknown, over: unknown): unknown {

@@ -6,7 +6,7 @@ import type { Rule } from './option-rule.js';
 
 const TOP = new OptionPath(undefined);
 
-/** Reads the options of one call by a rule. A mistake in them is `InvalidInput`, since it is no start-up error. */
+/** Validates the options of one call. A mistake throws `InvalidInput`, since it is not a start-up error. */
 export function readOwnOptions<T>(rule: Rule<T>, options: unknown): T {
   try {
     return rule.read(options, TOP);

@@ -1,4 +1,4 @@
-/** The known word that `word` is most likely a slip for, if any is close. */
+/** The known word that `word` most likely misspells, if any is close. */
 export function nearestSpelling(word: string, known: Iterable<string>): string | undefined {
   const wanted = word.toLowerCase().slice(0, 64);
   let nearest: string | undefined;

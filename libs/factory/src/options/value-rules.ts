@@ -1,7 +1,7 @@
 import { DURATION_FORMS, parseDuration } from '../support/duration.js';
 import type { Rule } from './option-rule.js';
 
-/** A rule from a test. `what` completes "must be …". */
+/** Makes a rule from a predicate. `what` completes "must be …". */
 export function check<T>(what: string, accepts: (value: unknown) => boolean): Rule<T> {
   return {
     read(value, at): T {

@@ -5,8 +5,8 @@ export interface CancelListener {
 }
 
 /**
- * Tells waiting work to stop. It stands in for `AbortController`, which would add a quarter to the cost of a call;
- * a real signal is made only for whoever asks.
+ * Tells waiting work to stop. It replaces `AbortController`, which would add a quarter to the cost of a call. A real
+ * `AbortSignal` is created only on demand.
  */
 export class Cancellation implements CancelListener {
   /** The exception to fail with, once cancelled. */
@@ -14,7 +14,7 @@ export class Cancellation implements CancelListener {
   private listeners: CancelListener[] | undefined = undefined;
   private controller: AbortController | undefined = undefined;
 
-  /** `deadline` is the clock time by which this will have been cancelled. Whoever sets one runs its timer. */
+  /** `deadline` is the clock time by which cancellation is due. The code that sets a deadline must run its timer. */
   constructor(readonly deadline = Infinity) {}
 
   /** Milliseconds until the deadline. */
@@ -43,7 +43,7 @@ export class Cancellation implements CancelListener {
     (this.controller ??= new AbortController()).abort(reason);
   }
 
-  /** Check `reason` first: a listener that comes late is not called. */
+  /** Callers must check `reason` first, because a listener added after cancellation is never called. */
   subscribe(listener: CancelListener): void {
     if (this.listeners === undefined) this.listeners = [listener];
     else this.listeners.push(listener);

@@ -1,6 +1,6 @@
 export type Timer = ReturnType<typeof setTimeout>;
 
-// Node fires a longer timer at once.
+// Node fires a timer with a longer delay at once.
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The one monotonic clock, in milliseconds. It reads the global each time, so fake timers move it. */

@@ -18,12 +18,12 @@ export function entriesOf(value: object): [string, unknown][] {
   return [...grouped].map(([key, list]) => [key, list.length === 1 ? list[0] : list]);
 }
 
-/** Lays objects or pairs over each other by key. An entry that is `undefined` changes nothing. */
+/** Merges objects or lists of pairs by key, later layers winning. An entry that is `undefined` changes nothing. */
 export function layerEntries(layers: readonly unknown[], keyOf = (key: string): string => key): unknown {
   const entries: [string, unknown][] = [];
   for (const layer of layers) {
     if (layer === undefined) continue;
-    // It is passed on as it is, for the option's rule to refuse.
+    // A layer that is not an object is returned unchanged, so that the option's rule rejects it.
     if (typeof layer !== 'object' || layer === null) return layer;
     for (const [key, value] of entriesOf(layer)) if (value !== undefined) entries.push([keyOf(key), value]);
   }

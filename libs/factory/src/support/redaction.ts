@@ -1,7 +1,7 @@
 export const MASK = '***';
 
 const LONGEST_URL = 2048;
-// A URL is often refused, and so shown, because it has lost a slash or its scheme.
+// Also matches a URL with a missing slash or scheme, since such URLs are rejected and so appear in messages.
 const BEFORE_USER_INFO = /^\s*(?:[a-z][a-z\d+.-]*:)?\/\/|^\s*https?:[/\\]*|^(?=[^/?#@:]*:[^/?#@]*@)/i;
 // Control characters, line and paragraph separators, and the marks that reorder text.
 const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
@@ -13,7 +13,7 @@ export function maskUrl(url: string): string {
   return printable(masked, LONGEST_URL);
 }
 
-/** Text from outside as one bounded line: control characters are escaped, so that it cannot forge a log line. */
+/** Makes untrusted text one bounded line. Control characters are escaped, so that it cannot forge a log line. */
 export function printable(text: string, longest = 200): string {
   const cut = text.length > longest ? `${text.slice(0, longest)}…` : text;
   return cut.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
@@ -22,7 +22,7 @@ export function printable(text: string, longest = 200): string {
 function maskUserInfo(url: string): string {
   const start = BEFORE_USER_INFO.exec(url)?.[0].length;
   if (start === undefined) return url;
-  // In a URL that does not parse, a password may hold a raw slash, so everything up to the last @ goes.
+  // In a URL that does not parse, a password may hold a raw slash, so everything up to the last @ is masked.
   const length = URL.canParse(url) ? url.slice(start).search(/[/?#]|$/) : url.length;
   const at = url.lastIndexOf('@', start + length);
   return at < start ? url : `${url.slice(0, start)}${MASK}${url.slice(at)}`;

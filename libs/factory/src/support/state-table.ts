@@ -1,14 +1,14 @@
 /** State that is kept for one origin or partition. */
 export interface KeyedState {
-  /** When it was last needed. The table sets it on each look-up. */
+  /** When the state was last used. The table sets this on each look-up. */
   usedAt: number;
-  /** Whether a request depends on it now. */
+  /** Whether a request is using the state now. */
   readonly busy: boolean;
 }
 
 /**
- * State by key, dropped after `idleTime` without use, and least recently used first beyond `capacity`.
- * It tidies up while it is used, so that it needs no timer.
+ * State by key, evicted after `idleTime` without use, and least recently used first beyond `capacity`. Eviction happens
+ * during look-ups, so the table needs no timer.
  */
 export class StateTable<T extends KeyedState> {
   readonly entries = new Map<string, T>();
@@ -25,7 +25,7 @@ export class StateTable<T extends KeyedState> {
     let state = this.entries.get(key);
     if (state !== undefined && this.isIdle(state, time)) {
       this.drop(key, state);
-      // A listener that heard of the drop may have made a call.
+      // `onDrop` may have made a call that created the state again.
       state = this.entries.get(key);
     }
     if (state === undefined) {
@@ -46,7 +46,7 @@ export class StateTable<T extends KeyedState> {
     return time - state.usedAt > this.idleTime && !state.busy;
   }
 
-  // A tenth goes at once, so that a stream of new keys does not pay for a sort each.
+  // Evicts a tenth of the capacity at once, so that a run of new keys does not cost one sort per key.
   private makeRoom(): void {
     const byNeed = [...this.entries].sort(([, a], [, b]) => Number(a.busy) - Number(b.busy) || a.usedAt - b.usedAt);
     for (const [key, state] of byNeed.slice(0, Math.ceil(this.capacity / 10))) this.drop(key, state);

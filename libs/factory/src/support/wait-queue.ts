@@ -2,7 +2,7 @@ import type { Cancellation, CancelListener } from './cancellation.js';
 import { startTimer, type Timer } from './clock.js';
 import { type Linked, LinkedList } from './linked-list.js';
 
-/** Callers waiting their turn, oldest first. One that is cancelled or times out leaves at once. */
+/** A first-in, first-out queue of callers. A caller that is cancelled or times out is removed at once. */
 export class WaitQueue {
   private readonly waiters = new LinkedList<Waiter>();
 
@@ -19,7 +19,7 @@ export class WaitQueue {
     });
   }
 
-  /** Hands the turn to the oldest waiter; false if nobody waits. */
+  /** Admits the oldest waiter. Returns false if the queue is empty. */
   admitNext(): boolean {
     const waiter = this.waiters.first;
     waiter?.admit();
@@ -54,7 +54,7 @@ class Waiter implements Linked<Waiter>, CancelListener {
   }
 
   private leave(): void {
-    // One cancellation can free a place, and so admit this waiter, before it gets to cancel it.
+    // This can run twice: one cancellation may free a slot, which admits this waiter, and then cancel the waiter too.
     if (this.left) return;
     this.left = true;
     clearTimeout(this.timer);

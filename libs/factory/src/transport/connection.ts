@@ -2,13 +2,13 @@ import type { Socket } from 'node:net';
 import type { Receiver } from './receiver.js';
 import type { Upload } from './upload.js';
 
-/** An open connection, of either protocol, on which a place has been reserved. */
+/** An open HTTP/1.1 connection or HTTP/2 session that is leased for one request. */
 export interface Connection {
-  /** Whether it has carried a request before, so that the server may have given it up meanwhile. */
+  /** Whether the connection has carried a request before. If so, the server may have closed it while it was idle. */
   readonly used: boolean;
-  /** Sends the receiver's request, and gives the place back when the exchange is over. */
+  /** Sends the receiver's request, and ends the lease when the exchange is over. */
   send(receiver: Receiver, upload: Upload): void;
-  /** Gives the place back unused. */
+  /** Ends the lease without sending a request. */
   release(): void;
 }
 

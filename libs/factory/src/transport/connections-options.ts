@@ -8,13 +8,13 @@ import type { Duration } from '../support/duration.js';
 export interface ConnectionsOptions {
   /** Requests in flight. A stream counts until its headers. Default: 256. */
   max?: number | undefined;
-  /** Requests that wait for one of those places. Past it is `QueueFull`. Default: 10,000. */
+  /** Requests that may wait for a slot under `max`. One more fails with `QueueFull`. Default: 10,000. */
   maxQueued?: number | undefined;
-  /** The longest wait for a place. Past it is `QueueFull`. Default: half of the call's remaining time. */
+  /** The longest wait for a slot, after which the call is `QueueFull`. Default: half of the call's remaining time. */
   queueTimeout?: Duration | undefined;
-  /** Open streamed responses. Past it is `QueueFull`. Default: 4,096. */
+  /** Open streamed responses. One more fails with `QueueFull`. Default: 4,096. */
   maxStreams?: number | undefined;
-  /** The name lookup, the TCP connection, a proxy's tunnel and the TLS handshake together. Default: 10 s. */
+  /** The time limit on the name lookup, TCP connection, proxy tunnel and TLS handshake together. Default: 10 s. */
   connectTimeout?: Duration | undefined;
   /** How long an unused connection stays open. A shorter hint from the server wins. Default: that hint, or 4 s. */
   idleTimeout?: Duration | undefined;

@@ -12,7 +12,7 @@ import { Receiver } from './receiver.js';
 /** Sends requests in place of the built-in transport. It should stop when `request.signal` fires. */
 export interface PrimaryHandler {
   handle(request: HttpRequest): PromiseLike<HttpResponse> | HttpResponse;
-  /** Called on a handler that a function made, once it has been replaced or its client has shut down, and its work is done. */
+  /** Called on a factory's handler after it is replaced or its client shuts down, once its requests have ended. */
   close?(): unknown;
 }
 
@@ -21,7 +21,7 @@ export type PrimaryHandlerFactory = (
   client: string,
 ) => PrimaryHandler | PrimaryHandler['handle'] | PromiseLike<PrimaryHandler | PrimaryHandler['handle']>;
 
-/** Holds a user's primary handler to the promises of the built-in one: limits, cancellation, and bodies that are read here. */
+/** Wraps a user's primary handler, so that size limits, cancellation and buffering work as with the built-in one. */
 export class CustomHandler {
   private active = 0;
   private onDrained: (() => void) | undefined = undefined;
@@ -81,7 +81,7 @@ function receive(request: HttpRequest, attempt: Attempt, answer: HttpResponse): 
   }
   const receiver = new Receiver(request, attempt, false);
   receiver.url = answer.givenUrl;
-  // The handler may answer with these bytes again.
+  // The handler may return the same buffer again, so its bytes are marked as shared.
   answer.shared = true;
   const body = answer.buffer === undefined || request.streaming ? answer.body : undefined;
   if (body !== undefined) connect(body, receiver);

@@ -37,7 +37,7 @@ interface Row {
   readonly phase?: 'headers' | 'body';
 }
 
-/** What undici and Node report on an open connection. The first row that fits counts. */
+/** Errors that undici and Node report on an open connection. The first matching row applies. */
 const TABLE: readonly Row[] = [
   {
     when: /^UND_ERR_(INVALID_ARG|NOT_SUPPORTED|REQ_CONTENT)|^ERR_HTTP2_(HEADER|INVALID_(CONNECTION_H|HEADER|PSEUDO))/,
@@ -95,7 +95,7 @@ export function diagnose(error: unknown, phase: 'headers' | 'body'): TransportFa
   return new TransportFault(row?.code ?? 'Unknown', row?.reason ?? 'the request failed; "cause" has the detail', error);
 }
 
-/** undici puts response bytes and socket details on its errors, and Node a whole certificate. None is fit for a log. */
+/** Strips what must not be logged: undici puts response bytes and socket details on errors, and Node a certificate. */
 function withoutPayload(cause: unknown): unknown {
   if (typeof cause === 'object' && cause !== null)
     for (const key of ['data', 'socket', 'cert']) Reflect.deleteProperty(cause, key);

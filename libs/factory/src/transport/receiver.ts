@@ -15,10 +15,10 @@ import { type Coding, codingsOf, decodeWhole } from './coding/content-coding.js'
 import { translate } from './error-translation.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
 
-// A chunk of one byte costs a hundred on the heap, and keeps the socket's whole read alive.
+// Chunks are merged past this count: each costs about 100 bytes of heap, and retains the socket's whole read buffer.
 const MOST_LOOSE_CHUNKS = 256;
 
-/** The exchange on the wire, as far as a receiver steers it. */
+/** The flow control and cancellation that a receiver has over its exchange. */
 export interface Wire {
   pause(): void;
   resume(): void;
@@ -26,13 +26,13 @@ export interface Wire {
   abort(): void;
 }
 
-/** Makes a response of what any protocol delivers: buffered within its limit, or streamed. It settles once. */
+/** Builds a response from the headers and chunks of any protocol: buffered up to the size limit, or streamed. */
 export class Receiver implements CancelListener, BodySource {
   readonly response: Promise<HttpResponse>;
   wire: Wire | undefined = undefined;
-  /** Nothing more is wanted from the wire. */
+  /** Whether the exchange has ended, failed or been aborted. Later events from the connection are ignored. */
   finished = false;
-  /** Set with a failure: the server provably did not act on the request, or it closed without a byte of an answer. */
+  /** Set on failure: the server provably did not act on the request, or it closed before any byte of a response. */
   lost: 'unsent' | 'unanswered' | undefined = undefined;
   /** Zero until the headers have come. */
   status = 0;
@@ -51,7 +51,7 @@ export class Receiver implements CancelListener, BodySource {
   private discarding = false;
   private first: Buffer = EMPTY_BODY;
   private chunks: Buffer[] | undefined = undefined;
-  /** How many of `chunks` are copies that hold many. */
+  /** How many entries at the start of `chunks` are merged buffers. */
   private joined = 0;
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
@@ -70,7 +70,7 @@ export class Receiver implements CancelListener, BodySource {
     request.cancellation.subscribe(this);
   }
 
-  /** The final response's headers. */
+  /** Takes the status and headers of the final response, not of an interim one. */
   head(status: number, statusText: string | undefined, values: HeaderValues): void {
     if (this.finished) return;
     const { method, discardBody } = this.request;
@@ -83,7 +83,7 @@ export class Receiver implements CancelListener, BodySource {
     this.discarding = ok && discardBody;
     if (!hasBody) this.length = 0;
     else if (values['content-length'] !== undefined) this.length = Number(values['content-length']);
-    // A range of a coded body cannot be decoded by itself.
+    // A range of a compressed body cannot be decoded by itself.
     if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
       const codings = codingsOf(String(values['content-encoding']));
       if (codings === 'too many') {
@@ -101,7 +101,7 @@ export class Receiver implements CancelListener, BodySource {
     if (this.finished) return;
     this.size += chunk.length;
     if (this.body !== undefined) {
-      // Pausing on the last byte would hide the end of the message, and an idle close would then look like a cut.
+      // Pausing on the last byte would delay the end of the message, so an idle close would look like a truncated body.
       if (!this.body.input.write(chunk) && this.size !== this.length) this.wire?.pause();
     } else if (this.discarding) return;
     else if (this.size > this.request.call.settings.maxResponseSize) this.refuseTooLarge();
@@ -124,7 +124,7 @@ export class Receiver implements CancelListener, BodySource {
     else this.decode(bytes, this.codings);
   }
 
-  /** The wire has failed, with an error of undici's or Node's or with a `TransportFault`. */
+  /** Fails the exchange with a `TransportFault`, or with an error from undici or Node, after translating it. */
   broke(error: unknown): void {
     if (this.finished) return;
     const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status);
@@ -170,7 +170,7 @@ export class Receiver implements CancelListener, BodySource {
     this.refuseBody(this.request.call.fail(HttpIOException, reason, init));
   }
 
-  /** A redirect is followed whatever its body is like. Any other response fails with it. */
+  /** Fails the call because its body is unusable. A redirect is still followed, since its body is not needed. */
   private refuseBody(error: Error): void {
     const { status, headers, request } = this;
     if (callOf(request).settings.redirects && headers !== undefined && isRedirect({ status, headers })) {
@@ -186,7 +186,7 @@ export class Receiver implements CancelListener, BodySource {
     response.received = new Promise((resolve) => (this.onReceived = resolve));
     lifetime.hold();
     this.attempt.stream = response;
-    // Only work that a handler left running gets here after its call has been answered.
+    // A stream has no deadline after its headers, even one that a handler opens after the call has returned.
     if (lifetime.answered) lifetime.stopDeadline();
     this.resolve(response);
   }
@@ -202,7 +202,7 @@ export class Receiver implements CancelListener, BodySource {
 
   private build(body: Buffer | StreamedBody, decoded: boolean): HttpResponse {
     let { headers } = this;
-    // Left in place, these would be false of the body, and wrong in any response that relays it.
+    // These two headers describe the encoded bytes, so they would be wrong here and in a response that relays the body.
     if (decoded && headers !== undefined)
       headers = filterHeaders(headers, (name) => name !== 'content-encoding' && name !== 'content-length');
     const { status, statusText, url } = this;

@@ -4,22 +4,22 @@ import { startTimer, type Timer } from '../support/clock.js';
 import type { Coding } from './coding/content-coding.js';
 import { type Sink, StreamDecoder } from './coding/stream-decoder.js';
 
-/** Whoever feeds a streamed body. */
+/** The producer of a streamed body. */
 export interface BodySource {
   resume(): void;
-  /** The reader has gone. */
+  /** Called when the stream is destroyed, to abort the exchange if it is still running. */
   abandon(): void;
-  /** The exception for a signal that fired after the wire had ended, when nobody listened to it any more. */
+  /** The exception for a signal that fired after the last byte arrived, when the signal no longer had a listener. */
   lateCancellation(): Error | undefined;
   stalled(unread: boolean): void;
   undecodable(error: unknown): void;
 }
 
-/** A response's body as a stream: with back-pressure, decoded, and with a limit on how long it may stand still. */
+/** A response's body as a decoded stream, with back-pressure and the read timeout. */
 export class StreamedBody extends Readable {
-  /** Where the bytes from the wire go. */
+  /** Takes the bytes that arrive from the connection. */
   readonly input: Sink;
-  // Private by name, so that a printed stream does not lead to its request.
+  // These are `#` fields, so that printing the stream does not print its request.
   readonly #source: BodySource;
   readonly #scope: AsyncResource;
   readonly #decoders: StreamDecoder[] = [];
@@ -32,7 +32,7 @@ export class StreamedBody extends Readable {
     super({ highWaterMark: 64 * 1024 });
     this.#scope = scope;
     this.#source = source;
-    // A body that breaks while nobody reads it must not end the process. A later reader still gets the error.
+    // A body that fails while nobody reads it must not crash the process. A later reader still gets the error.
     this.on('error', () => undefined);
     let sink: Sink = {
       write: (chunk) => this.#deliver(chunk),
@@ -50,13 +50,13 @@ export class StreamedBody extends Readable {
     this.#timer = startTimer(() => source.stalled(this.readableLength > 0), readTimeout)?.unref();
   }
 
-  /** The wire has no more to give. */
+  /** Stops the read timeout, once no more bytes are expected from the connection. */
   stopClock(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
   }
 
-  /** In the caller's async context. A reused socket's is that of whoever opened it, who may be another user. */
+  /** Emits in the caller's async context. A reused socket has the context of the call, and user, that opened it. */
   override emit(event: string | symbol, ...values: unknown[]): boolean {
     return this.#scope.runInAsyncScope(() => super.emit(event, ...values));
   }
@@ -85,14 +85,14 @@ export class StreamedBody extends Readable {
     done(error);
   }
 
-  /** Fails the stream once the reader has taken what did arrive. */
+  /** Fails the stream once the reader has consumed the bytes that did arrive. */
   #failWhenDrained(error: Error): void {
     if (this.readableLength === 0 || this.#starved) this.destroy(error);
     else this.#failure = error;
   }
 
   #deliver(chunk: Buffer): boolean {
-    // Bytes that only pile up are no progress, or a server's heartbeat would keep an unread stream open for hours.
+    // Unread bytes do not restart the read timeout, or a server's heartbeat would keep an unread stream open for hours.
     if (this.readableLength === 0) this.#timer?.refresh();
     if (chunk.length > 0) this.#starved = false;
     return this.push(chunk);

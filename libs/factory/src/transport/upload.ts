@@ -10,7 +10,7 @@ const PROGRESS_STEP = 64 * 1024;
 /** A request's body, ready for one attempt. */
 export type Upload = Buffer | OpenedContent | undefined;
 
-/** Opens a request's body. It gives a promise only for one that is read while it is sent. */
+/** Opens a request's body. Returns a promise only for a streamed body. */
 export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
   const content = request.payload?.content;
   if (content === undefined || Buffer.isBuffer(content)) {
@@ -23,7 +23,7 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
       const { length, chunks } = await content.open();
       const stated = statedLength(request, length);
       if (stated !== 0 || length === 0) return { length: stated, chunks };
-      // With no bytes to hold back, the request is whole at its headers, so the source is checked before them.
+      // A request of length 0 is complete once its headers are sent, so the source is checked for bytes beforehand.
       for await (const chunk of chunks) if (chunkBytes(chunk).length > 0) throw wrongLength();
       const empty = Buffer.alloc(0);
       if (request.payload !== undefined) request.payload.content = empty;
@@ -39,7 +39,7 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
 export async function* uploadChunks({ length, chunks }: OpenedContent, receiver: Receiver): AsyncGenerator<Buffer> {
   const call = callOf(receiver.request);
   let loaded = 0;
-  // A server acts on a body as soon as it has the stated length, so the last bytes wait until the source has ended well.
+  // A server acts on a body once it has the stated length, so the last chunk is held until the source ends cleanly.
   let last: Buffer | undefined;
   const report = (): void => {
     try {
@@ -52,7 +52,7 @@ export async function* uploadChunks({ length, chunks }: OpenedContent, receiver:
   };
   try {
     for await (const chunk of chunks) {
-      // undici would wait for ever to write to a connection that has closed, and the source would stay open.
+      // undici would wait forever to write to a closed connection, and the source would stay open.
       if (receiver.finished) return;
       const bytes = chunkBytes(chunk);
       if (bytes.length === 0) continue;

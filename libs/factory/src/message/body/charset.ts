@@ -19,7 +19,7 @@ export function encodingOf(start: Uint8Array, contentType: string | undefined): 
   }
 }
 
-/** Whether a body is read as UTF-8 and is something else, so that its text has lost characters. */
+/** Whether a body is decoded as UTF-8 but is not valid UTF-8, so that its text has lost characters. */
 export function isBrokenUtf8(bytes: Buffer, contentType: string | undefined): boolean {
   return encodingOf(bytes, contentType) === 'utf-8' && !isUtf8(bytes);
 }

@@ -22,7 +22,7 @@ export function fileBody(path: string): FileBody {
       contentType: 'application/octet-stream',
       content: new FileContent(new LocalFile(path, 'read')),
     }),
-    // Inside an object, it would otherwise go out as JSON that gives the path away and holds no content.
+    // Nested in an object, a file body would otherwise be sent as JSON that reveals the path and has no content.
     toJSON(): never {
       throw new TypeError('fileBody() must be the whole body; in a form, use a Blob from fs.openAsBlob()');
     },
@@ -42,7 +42,7 @@ class FileContent implements StreamedContent {
     const stats = await file.attempt(fs.stat(file.absolute));
     file.requireRegular(stats);
     this.requireUnchanged(stats);
-    // Opened once beforehand, so that a file that may not be read costs no request.
+    // The file is opened once beforehand, so that an unreadable file fails before a request is sent.
     await file.attempt(fs.open(file.absolute, 'r').then((handle) => handle.close()));
     return { length: stats.size, chunks: this.read(stats.size) };
   }
@@ -56,7 +56,7 @@ class FileContent implements StreamedContent {
         const { bytesRead } = await file.attempt(handle.read(chunk, 0, chunk.length, position));
         if (bytesRead === 0) throw this.changed();
         position += bytesRead;
-        // Before the last chunk, so that a server never has a whole body that mixes two versions.
+        // Checked before the last chunk, so that a server never gets a complete body that mixes two versions.
         if (position === size) this.requireUnchanged(await file.attempt(handle.stat()));
         yield chunk.subarray(0, bytesRead);
       }

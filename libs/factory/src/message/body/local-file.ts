@@ -42,7 +42,7 @@ const REASONS: Record<FileSystemError, string> = {
 
 /** A file that is read or written, and the exceptions about it. */
 export class LocalFile {
-  /** Fixed at the start, in case the working directory changes. */
+  /** Resolved at construction, in case the working directory changes later. */
   readonly absolute: string;
 
   /** Throws `InvalidPath`. */
@@ -54,7 +54,7 @@ export class LocalFile {
       this.path = typeof path === 'string' ? path : '';
       throw this.failure('InvalidPath', 'the path must be a string that is not empty and holds no NUL');
     }
-    // `resolve` drops `link/..` as text, which outside Windows names another file than the system would open.
+    // `resolve` removes `link/..` textually. Outside Windows, the system follows the link and opens a different file.
     if (process.platform === 'win32') this.absolute = resolve(path);
     else this.absolute = isAbsolute(path) ? path : `${process.cwd()}/${path}`;
   }

@@ -19,7 +19,7 @@ export function parseMediaType(header: string | undefined): MediaType | undefine
 }
 
 function parseOne(value: string): MIMEType | undefined {
-  // MIMEType looks for trailing blanks in quadratic time, and a run of them means the same as one.
+  // MIMEType trims trailing whitespace in quadratic time, so long runs are collapsed, which keeps the meaning.
   const compact = value.replace(/[\t ]{16,}/g, ' ');
   if (!compact.includes('/')) return undefined;
   try {

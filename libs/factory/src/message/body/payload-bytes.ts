@@ -18,7 +18,7 @@ export async function readPayload({ payload, call, cancellation }: RequestParts,
   return (payload.content = await cancellation.race(pending));
 }
 
-/** What a call fails with when its own body cannot be read. */
+/** The error that a call fails with when its request body cannot be read. */
 export function unreadableBody(call: RequestCall, error: unknown): Error {
   if (error instanceof FileSystemException) return error;
   return call.refuse(

@@ -15,7 +15,7 @@ export interface HttpSerializer {
 export interface StreamedContent {
   /** Whether `open` may be called again. */
   readonly replayable: boolean;
-  /** Runs before a connection is taken. It holds nothing until `chunks` is iterated. */
+  /** Runs before a connection is leased, and holds no resource until `chunks` is iterated. */
   open(): Promise<OpenedContent> | OpenedContent;
 }
 
@@ -28,7 +28,7 @@ export interface OpenedContent {
 export interface Payload {
   /** What the caller gave. */
   readonly source: unknown;
-  /** The type that goes with the encoding, for a request that names none. */
+  /** The content type for a request that sets none. */
   readonly contentType: string;
   /** A one-shot stream turns into bytes here once `request.bytes()` has read it. */
   content: Buffer | StreamedContent;
@@ -69,7 +69,7 @@ export function chunkBytes(chunk: unknown): Buffer {
   throw new InvalidInput('the body stream gave something other than bytes or text');
 }
 
-// Types are told by their tag, not by `instanceof`, which fails across jest's realms.
+// Types are detected by `Symbol.toStringTag`, because `instanceof` fails across jest's realms.
 function encodeNative(source: object): Payload | undefined {
   if (ArrayBuffer.isView(source) || types.isAnyArrayBuffer(source))
     return { source, contentType: BINARY, content: chunkBytes(source) };
@@ -106,7 +106,7 @@ function encodeNative(source: object): Payload | undefined {
 }
 
 function oneShot(source: SourceStream): StreamedContent {
-  // An error before the first read would otherwise end the process. Reading reports it.
+  // Without a listener, a stream error before the first read would crash the process. The first read reports it.
   source.on?.('error', () => undefined);
   let opened = false;
   const chunks = {

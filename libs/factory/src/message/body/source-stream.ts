@@ -4,7 +4,7 @@ import { InvalidInput } from '../../errors/invalid-input.js';
 /** A Node stream, a web stream or a generator that a caller or a handler gave as a body. */
 export type SourceStream = AsyncIterable<unknown> & Partial<Omit<Readable, typeof Symbol.asyncIterator>>;
 
-/** Sources that a call has read from or freed, and that do not say so themselves. */
+/** Sources that a call has read or closed, and that have no property of their own to show it. */
 const spent = new WeakSet<object>();
 /** A web stream that is being read can be cancelled only through its reader. */
 const readers = new WeakMap<object, ReadableStreamDefaultReader>();
@@ -14,14 +14,14 @@ export function alreadyUsed(): InvalidInput {
   return new InvalidInput('the body is a stream that has already been sent or read; use bytes, a Blob or fileBody()');
 }
 
-/** Whether the content is gone. Reading such a source raises no error, so it would pass for an empty body. */
+/** Whether a source has been consumed. Reading it again raises no error, so it would look like an empty body. */
 export function isSpent(source: SourceStream): boolean {
   if (spent.has(source)) return true;
   if (isWebStream(source)) return Readable.isDisturbed(source as unknown as Readable);
   return source.readableEnded === true && source.readableDidRead === true;
 }
 
-/** A source's chunks. If `closeBody` frees it meanwhile, this throws: the chunks so far are not the whole. */
+/** A source's chunks. Throws if `closeBody` closes the source meanwhile, since the body would be incomplete. */
 export async function* sourceChunks(source: SourceStream): AsyncGenerator {
   if (isSpent(source)) throw alreadyUsed();
   if (isWebStream(source)) yield* webChunks(source);
@@ -32,13 +32,13 @@ export async function* sourceChunks(source: SourceStream): AsyncGenerator {
       closeBody(source);
     }
   } else {
-    // An iterable that is not its own iterator may well start again for the next call.
+    // Only an iterator is marked as consumed. Any other iterable may start again for the next call.
     if ('next' in source) spent.add(source);
     yield* source;
   }
 }
 
-/** Frees a body that is a stream, once its call has no more use for it. */
+/** Closes a body that is a stream, once its call no longer needs it. */
 export function closeBody(body: unknown): void {
   if (typeof body !== 'object' || body === null || !(Symbol.asyncIterator in body)) return;
   const source = body as SourceStream;
@@ -47,7 +47,7 @@ export function closeBody(body: unknown): void {
     spent.add(source);
     (readers.get(source) ?? source).cancel().catch(ignore);
   } else if (isInboundRequest(source)) {
-    // Destroying it would reset the connection that the app is about to answer on. Node too drains an unread request.
+    // Destroying an inbound request would reset the connection that the app answers on, so it is drained, as Node does.
     spent.add(source);
     source.on('data', ignore).resume();
   } else source.destroy?.();
@@ -68,7 +68,7 @@ function isWebStream(source: object): source is ReadableStream {
   return typeof (source as Partial<ReadableStream>).getReader === 'function';
 }
 
-/** The request that a server is handling. A client's response is of the same class, and has no method. */
+/** Whether a source is a server's inbound request. A client's response has the same class, but no `method`. */
 function isInboundRequest(source: SourceStream): source is Readable {
   return 'httpVersion' in source && 'iterator' in source && typeof (source as { method?: unknown }).method === 'string';
 }

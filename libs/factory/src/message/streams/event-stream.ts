@@ -40,7 +40,7 @@ export function readEvents(
       if (builder.size + bytes > maxEventSize) throw itemTooLarge(response, 'an event', 'maxEventSize', maxEventSize);
     });
     let [anyBytes, anyEvent] = [false, false];
-    // The standard ignores the content type's charset, and drops an event that the stream ends in.
+    // The standard ignores the content type's charset, and drops an event that is incomplete when the stream ends.
     for await (const chunk of utf8Chunks(body, undefined)) {
       anyBytes ||= chunk.length > 0;
       for (const line of lines.push(chunk)) {
@@ -85,7 +85,7 @@ class EventBuilder {
   }
 }
 
-/** Any text is a valid event stream, so a JSON or HTML answer would pass for one with no events. */
+/** Any text is a valid event stream, so a JSON or HTML response would otherwise look like a stream with no events. */
 function refuseOtherContent(response: ResponseParts): void {
   const type = parseMediaType(response.headers.get('content-type'))?.essence;
   if (type === 'text/event-stream') return;

@@ -57,7 +57,7 @@ export function readItems<T>(
   };
 }
 
-/** A body that is destroyed with no error was given up on purpose, as `discard()` does. */
+/** A body that was destroyed with no error was discarded on purpose, for example by `discard()`. */
 function isDiscarded(body: Readable): boolean {
   return body.destroyed && body.errored === null;
 }

@@ -4,12 +4,12 @@ const NOTHING: Buffer = Buffer.alloc(0);
 
 /** Cuts UTF-8 into lines at LF, CRLF or CR, in linear time and with the same result for any chunking. */
 export class LineSplitter {
-  /** Holds the start of a line that spans chunks. It is a copy, so that it keeps no chunk alive. */
+  /** The start of a line that spans chunks. The bytes are copied, so that no chunk is retained. */
   private store = NOTHING;
   private stored = 0;
   private afterCr = false;
 
-  /** `checkSize` sees a line's length before the line is kept, and throws if that is too much. */
+  /** `checkSize` gets a line's length before the line is stored, and throws if the line is too long. */
   constructor(private readonly checkSize: (bytes: number) => void) {}
 
   /** The lines that this chunk completes, without their ends. */
@@ -19,7 +19,7 @@ export class LineSplitter {
     this.afterCr = chunk[chunk.length - 1] === CR;
     let [lf, cr] = [-1, -1];
     for (;;) {
-      // Each is searched for again only once it is passed, or a chunk with no CR would be scanned for every line.
+      // Each position is reused until it is passed, or a chunk with no CR would be scanned again for every line.
       if (lf < start) lf = find(chunk, LF, start);
       if (cr < start) cr = find(chunk, CR, start);
       const end = Math.min(lf, cr);

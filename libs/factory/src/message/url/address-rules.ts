@@ -20,7 +20,7 @@ export const urlRule: Rule<Target> = {
     if (typeof text !== 'string' || text.trim() === '')
       throw at.expected('an absolute URL, such as https://api.example.com', value);
     const target = validated(at, () => parseTarget(text.trim()));
-    // The URL standard allows these in a host, so "https://a,https://b" would pass for one URL.
+    // The URL standard allows commas and semicolons in a host, so "https://a,https://b" would parse as one URL.
     if (/[,;]/.test(target.origin)) throw at.error('holds several URLs or hosts, where one belongs.');
     return target;
   },

@@ -1,4 +1,4 @@
-/** Where a client's calls may go, and where its credentials may. */
+/** Decides which origins a client may call, and which of them may get its credentials. */
 export class OriginPolicy {
   private readonly named: ReadonlySet<string>;
   private readonly open: boolean;
@@ -21,7 +21,7 @@ export class OriginPolicy {
     return this.open || this.trusts(origin);
   }
 
-  /** Whether credentials may go there: only to an origin that the client names, never to "any". */
+  /** Whether credentials may go to this origin: only if the client lists it, never through `'*'`. */
   trusts(origin: string): boolean {
     return origin === this.base || this.named.has(origin);
   }

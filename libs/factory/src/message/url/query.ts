@@ -11,7 +11,7 @@ export type QueryValue = string | number | bigint | boolean | Date;
 export type HttpQuery =
   Readonly<Record<string, QueryValue | readonly (QueryValue | undefined)[] | null | undefined>> | URLSearchParams;
 
-/** Lays `changes` over a query string, key by key. Pairs that stay keep their exact bytes, as signed URLs need. */
+/** Merges `changes` into a query string, key by key. Unchanged pairs keep their exact bytes, as signed URLs need. */
 export function mergeQuery(query: string, changes: HttpQuery): string {
   if (typeof changes !== 'object' || (changes as unknown) === null || Array.isArray(changes))
     throw new InvalidInput('"query" must be an object');
@@ -26,7 +26,7 @@ export function mergeQuery(query: string, changes: HttpQuery): string {
   return pairs.join('&');
 }
 
-/** Lays one query string over another, key by key. */
+/** Merges two query strings, key by key. `over` wins. */
 export function mergeQueryStrings(under: string, over: string): string {
   if (under === '' || over === '') return under + over;
   return [...pairsWithout(under, new Set(over.split('&').map(keyOf))), over].join('&');

@@ -11,7 +11,7 @@ export class UrlBuilder {
   /** The base path with exactly one slash at its end. */
   private readonly prefix: string;
   private readonly baseQuery: string;
-  /** The default query for other origins: the base URL's own may hold a key that is not theirs. */
+  /** The default query for cross-origin URLs. It leaves out the base URL's own query, which may hold an API key. */
   private readonly sharedQuery: string;
 
   constructor(

@@ -22,7 +22,7 @@ export function parseTarget(text: string): Target {
   if (scheme === undefined || !HTTP_SCHEMES.test(scheme))
     throw new InvalidInput('the URL must start with http:// or https://');
   refuseControlCharacters(text);
-  // The URL standard gives `https+http` no origin, so it is parsed under a scheme whose default port nobody writes.
+  // The URL standard gives `https+http` no origin, so it is parsed as `ftp`, which keeps an explicit port 80 or 443.
   const parsable = scheme.includes('+') ? `ftp${text.slice(scheme.length)}` : text;
   if (!URL.canParse(parsable)) throw new InvalidInput('the URL is not valid');
   const url = new URL(parsable);
@@ -39,7 +39,7 @@ export function resolveReference(reference: string, base: string): Target {
   return staysOnService ? { ...target, origin } : target;
 }
 
-/** The URL parser drops tabs and line breaks in silence, which would change where a request goes. */
+/** The URL parser silently drops tabs and line breaks, which would change where a request goes. */
 export function refuseControlCharacters(url: string): void {
   if (/\p{Cc}/u.test(url)) throw new InvalidInput('the URL holds a control character');
 }

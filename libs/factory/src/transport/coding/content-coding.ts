@@ -19,10 +19,10 @@ interface Codec {
 export type Coding = (firstByte: number) => Codec;
 
 const MAX_CODINGS = 3;
-// Below these sizes, the trip to the thread pool costs more than the work.
+// Below these sizes, handing the work to the thread pool costs more than decoding synchronously.
 const SMALL_INPUT = 32 * 1024;
 const SMALL_OUTPUT = 256 * 1024;
-// Node 22.15 added these.
+// Node has zstd from 22.15.
 const zstd = zlib as Partial<{
   zstdDecompressSync: Codec['whole'];
   createZstdDecompress: Codec['stream'];
@@ -51,7 +51,7 @@ if (zstd.zstdDecompressSync && zstd.createZstdDecompress) {
 export const ACCEPTED_CODINGS = [...CODINGS.keys()].join(', ');
 export const CHUNK_SIZE = 64 * 1024;
 
-/** The codings to undo, in that order. `undefined` if there is none, or if one is unknown: the body then stays as it is. */
+/** The codings in decoding order. `undefined` if there is none or one is unknown, which leaves the body undecoded. */
 export function codingsOf(header: string): Coding[] | 'too many' | undefined {
   const names = header
     .toLowerCase()
@@ -108,7 +108,7 @@ function zstdCodec(oneFrame: Codec['whole'], open: Codec['stream']): Codec {
     stream,
     whole(bytes, options): Buffer {
       const [first] = new ZstdFrames().split(bytes);
-      // Anything but one whole frame goes the way of a large body.
+      // Anything but exactly one complete frame is reported as too large, so that it is decoded in the background.
       if (first?.[1] !== true || first[0].length < bytes.length) throw tooLarge();
       return oneFrame(bytes, options);
     },

@@ -1,17 +1,17 @@
 import type { Transform } from 'node:stream';
 import { CHUNK_SIZE, type Coding } from './content-coding.js';
 
-/** Takes a body piece by piece. After `write` gives false, the writer waits to be resumed. */
+/** Takes a body chunk by chunk. After `write` returns false, the writer waits to be resumed. */
 export interface Sink {
   write(chunk: Buffer): boolean;
   end(): void;
-  /** In place of `end`: the body broke off. What did arrive is passed on first. */
+  /** Called in place of `end` when the body is truncated. The bytes that did arrive are passed on first. */
   cut(error: Error): void;
 }
 
-/** Undoes one content coding as the body comes, no faster than its sink takes the result. */
+/** Decodes one content coding as the body arrives, with back-pressure from its sink. */
 export class StreamDecoder implements Sink {
-  /** Asks whoever writes here for more. */
+  /** Asks the writer for more input. */
   resumeSource: () => void = () => undefined;
   private transform: Transform | undefined = undefined;
   private failure: Error | undefined = undefined;
@@ -25,7 +25,7 @@ export class StreamDecoder implements Sink {
   write(chunk: Buffer): boolean {
     if (chunk[0] === undefined) return true;
     this.transform ??= this.open(chunk[0]);
-    // The coded data has ended, and zlib takes no more: what follows is padding.
+    // Bytes after the end of the compressed data are padding, and zlib accepts no more input.
     return this.transform.readableEnded || this.transform.write(chunk);
   }
 
@@ -35,7 +35,7 @@ export class StreamDecoder implements Sink {
     else this.transform.end();
   }
 
-  /** Ending the input would make zlib fail, and drop what it has decoded and nobody has read yet. */
+  /** Flushes without ending the input, because zlib would then fail and drop decoded bytes that are still unread. */
   cut(error: Error): void {
     const { transform } = this;
     this.failure = error;

@@ -4,7 +4,7 @@ import { Transform } from 'node:stream';
 const MAGIC = 0xfd2fb528;
 const SKIPPABLE = 0x184d2a5;
 
-/** Finds where frames end (RFC 8878 §3.1). Node decodes only the first, and takes one that is cut off for whole. */
+/** Finds where frames end (RFC 8878 §3.1). Node decodes only the first frame, and accepts a truncated one. */
 export class ZstdFrames {
   private readonly header: number[] = [];
   private skip = 0;

@@ -19,14 +19,14 @@ export const addressGuardRule = switchable(group({ allow: withDefault(listOf(ran
 
 export type AddressGuardSettings = NonNullable<Read<typeof addressGuardRule>>;
 
-/** Makes the test of whether an IP address may be connected to. */
+/** Returns a predicate that says whether the client may connect to an IP address. */
 export function addressGuard({ allow }: AddressGuardSettings): (address: string) => boolean {
   const allowed = new AddressList();
   for (const range of allow) allowed.add(range);
   return (address) => isPublicAddress(address) || allowed.has(address);
 }
 
-/** Whether an address is one of the public internet. Text that is no address is not. */
+/** Whether an address is on the public internet. False for text that is not an IP address. */
 export function isPublicAddress(text: string): boolean {
   if (ipaddr.IPv4.isValidFourPartDecimal(text)) return ipaddr.IPv4.parse(text).range() === 'unicast';
   // ipaddr.js reads the retired form ::1.2.3.4 as if it were IPv4-mapped.
@@ -34,6 +34,6 @@ export function isPublicAddress(text: string): boolean {
   const address = ipaddr.IPv6.parse(text);
   const carriesIPv4 = address.isIPv4MappedAddress() || address.match(ipaddr.IPv6.parseCIDR('64:ff9b::/96'));
   if (carriesIPv4) return new ipaddr.IPv4(address.toByteArray().slice(12)).range() === 'unicast';
-  // Everything outside 2000::/3 is special or unassigned, whether or not a list knows it.
+  // Everything outside 2000::/3 is special or unassigned, even where ipaddr.js calls it unicast.
   return address.range() === 'unicast' && address.match(ipaddr.IPv6.parseCIDR('2000::/3'));
 }

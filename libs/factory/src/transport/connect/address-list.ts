@@ -4,7 +4,7 @@ import { BlockList, isIP } from 'node:net';
 export class AddressList {
   private readonly list = new BlockList();
 
-  /** False, and nothing is added, if the text is no address or range. */
+  /** Returns false, and adds nothing, if the text is not an address or a range. */
   add(range: string): boolean {
     const [, address = '', length] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(range.trim()) ?? [];
     const version = isIP(address);

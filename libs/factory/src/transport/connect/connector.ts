@@ -21,7 +21,7 @@ const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 
 export interface Route {
   readonly destination: Destination;
   readonly proxy: Proxy | undefined;
-  /** The proxy is sent whole requests, not asked for a tunnel: most refuse CONNECT to a port for plain HTTP. */
+  /** Whether the proxy gets whole requests and opens no tunnel. Most proxies refuse CONNECT to a plain HTTP port. */
   readonly forwarded: boolean;
 }
 
@@ -85,7 +85,7 @@ export class Connector {
   private async reach(peer: Destination, limit: Cancellation): Promise<Socket> {
     const { socketPath: path, lookup } = this.settings;
     const addresses = path === undefined ? await limit.race(addressesOf(peer.host, lookup)) : [];
-    // The addresses that were checked are the ones connected to, so a second answer from DNS cannot slip past.
+    // Only the checked addresses are connected to, with no second lookup, which prevents DNS rebinding.
     const allowed = addresses.filter((address) => this.mayConnectTo?.(address) ?? true);
     if (path === undefined && allowed.length === 0) {
       throw new TransportFault(
@@ -109,7 +109,7 @@ export class Connector {
 }
 
 async function secured(socket: Socket): Promise<void> {
-  // An error between the handshake and the next owner's listener would otherwise end the process.
+  // Without a listener, an error between the handshake and the connection's own listener would crash the process.
   socket.on('error', () => undefined);
   try {
     await once(socket, 'secureConnect');

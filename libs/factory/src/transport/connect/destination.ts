@@ -5,7 +5,7 @@ export interface Destination {
   /** A name or an address, with no brackets. */
   readonly host: string;
   readonly port: number;
-  /** What the certificate must be for: the `Host` header's name if one is set, else `host`. */
+  /** The name that the certificate must match: the `Host` header's if one is set, else `host`. */
   readonly name: string;
 }
 

@@ -5,7 +5,7 @@ import { TransportFault } from '../error-translation.js';
 
 const MAX_ADDRESSES = 16;
 
-/** A host's addresses in the order to try them: the resolver's, with the two families taking turns (RFC 8305). */
+/** A host's addresses in the resolver's order, with IPv4 and IPv6 interleaved (RFC 8305). */
 export async function addressesOf(host: string, lookup: LookupFunction = dns.lookup): Promise<string[]> {
   if (isIP(host) !== 0) return [host];
   const unresolved = (cause?: unknown): Error =>
@@ -16,7 +16,7 @@ export async function addressesOf(host: string, lookup: LookupFunction = dns.loo
   }).catch((error: unknown) => {
     throw unresolved(error);
   });
-  // A lookup that is written by hand often ignores `all`.
+  // A custom `lookup` often ignores `all` and returns a single address.
   const found = Array.isArray(answer) ? answer.map((entry) => entry.address) : [answer ?? ''];
   const addresses = found.filter((address) => isIP(address) !== 0);
   const [first] = addresses;

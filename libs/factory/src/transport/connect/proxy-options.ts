@@ -17,7 +17,7 @@ export interface ProxySettings {
   readonly bypass: string;
 }
 
-/** The variables are read once, at start-up, so that a mistake in one shows there. */
+/** The proxy variables are read once, at start-up, so that a wrong value is a start-up error. */
 export const proxyRule: Rule<ProxySettings | false | undefined> = {
   read(value, at): ProxySettings | false | undefined {
     if (value === undefined || value === false) return value;

@@ -19,7 +19,7 @@ function covers(entry: string, { host, name, port }: Destination): boolean {
   const addresses = new AddressList();
   if (addresses.add(pattern)) return addresses.has(host);
   const domain = domainToASCII(pattern.replace(/^\*?\./, '').replace(/\.$/, ''));
-  // An endpoint that discovery found is an address, and its service's name is what the list will hold.
+  // After discovery the host is an IP address, while `NO_PROXY` lists the service's name, so that name is matched.
   const subject = (isIP(host) === 0 ? host : name).replace(/\.$/, '');
   return domain !== '' && (subject === domain || subject.endsWith(`.${domain}`));
 }

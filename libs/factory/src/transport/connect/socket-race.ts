@@ -3,12 +3,12 @@ import { codeOf, messageOf } from '../../errors/error-code.js';
 import type { Cancellation } from '../../support/cancellation.js';
 import { startTimer, type Timer } from '../../support/clock.js';
 
-// RFC 8305 §8.
+// The Connection Attempt Delay of RFC 8305 §8.
 const HEAD_START = 250;
 
 /**
- * Connects to the first of several addresses that answers. Each gets a head start, and is not given up when the next
- * begins: Node's own `autoSelectFamily` gives it up, and so never reaches a server that is more than 250 ms away.
+ * Connects to the first of several addresses that answers (Happy Eyeballs). An attempt continues when the next starts.
+ * Node's `autoSelectFamily` aborts it, and so never reaches a server that is more than 250 ms away.
  */
 export function firstToConnect(targets: readonly NetConnectOpts[], cancellation: Cancellation): Promise<Socket> {
   if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
@@ -40,7 +40,7 @@ export function firstToConnect(targets: readonly NetConnectOpts[], cancellation:
       if (target === undefined) return;
       const socket = connect(target);
       if (sockets.push(socket) < targets.length) timer = startTimer(startNext, HEAD_START);
-      // The error listener stays, so that the socket has one until its next owner adds its own.
+      // The error listener is never removed, so that the socket has one until the connection adds its own.
       socket.on('error', failed).once('connect', () => {
         finish(socket);
         resolve(socket);

@@ -29,7 +29,7 @@ export type TlsSource = TlsOptions | (() => TlsOptions | PromiseLike<TlsOptions>
 
 const MAX_SESSIONS = 100;
 
-// Node takes a `ca` that holds no certificate in silence, and then trusts nobody.
+// Node silently accepts a `ca` that holds no certificate, and then trusts no server.
 const pem: Rule<unknown> = {
   read(value, at): unknown {
     const items: unknown[] = Array.isArray(value) ? value : [value];
@@ -129,7 +129,7 @@ export class TlsContext {
       ...(checkServerIdentity !== undefined &&
         role === 'server' && { checkServerIdentity: caught(checkServerIdentity) }),
     });
-    // Node emits a session only after the certificate has passed its checks, which a resumed handshake skips.
+    // A resumed handshake skips the certificate checks. That is safe: Node emits a session only after they have passed.
     secured.on('session', (session: Buffer) => this.remember(key, session));
     const forget = (): boolean => this.sessions.delete(key);
     secured.once('error', forget).once('secureConnect', () => secured.off('error', forget));
@@ -145,7 +145,7 @@ export class TlsContext {
 
 type IdentityCheck = NonNullable<TlsOptions['checkServerIdentity']>;
 
-/** Node calls the check from the socket, where a throw would end the process. */
+/** Node calls the check from a socket event, where a throw would crash the process, so the error is returned. */
 function caught(check: IdentityCheck): IdentityCheck {
   return (name, certificate) => {
     try {

@@ -22,8 +22,8 @@ export interface Http1Owner {
 }
 
 /**
- * One HTTP/1.1 socket, spoken by an undici client of its own that never reconnects. So nothing waits inside undici,
- * and it is always known whether a request went out on a fresh socket, on a reused one, or not at all.
+ * One HTTP/1.1 socket with its own undici client, which never reconnects. No request queues inside undici, so it is
+ * always known whether a request went out on a fresh socket, on a reused one, or not at all.
  */
 export class Http1Connection implements Connection {
   used = false;
@@ -40,7 +40,7 @@ export class Http1Connection implements Connection {
       connect(_, done): void {
         const first = !handedOver;
         handedOver = true;
-        // undici misses an answer that comes at once.
+        // undici misses a connect callback that is called synchronously.
         queueMicrotask(() => {
           if (first) done(null, socket);
           else done(closedBeforeSend(), null);
@@ -54,7 +54,7 @@ export class Http1Connection implements Connection {
       keepAliveMaxTimeout: Math.min(idleTimeout ?? LONGEST_IDLE, 2 ** 31 - 1),
       keepAliveTimeoutThreshold: 1000,
     });
-    // Before undici's listener, which takes a reset for the end of a body that has no stated length.
+    // Added before undici's listener, which treats a reset as the normal end of a body with no stated length.
     socket.on('error', (error) => {
       if (codeOf(error) === 'ECONNRESET') this.exchange?.onResponseError(undefined, error);
     });
@@ -79,9 +79,9 @@ export class Http1Connection implements Connection {
       path: forwarded ? destination.origin + path : path,
       headers,
       body: whole ? upload : upload.length === 0 ? undefined : uploadChunks(upload, receiver),
-      // undici would drop the socket whenever this changes.
+      // undici closes the socket whenever `servername` changes.
       servername: destination.name,
-      // It also drops it after HEAD, and after DELETE with a body. Only a body that a server may not expect deserves that.
+      // undici would close the socket after HEAD, or DELETE with a body. Only a body on GET or HEAD makes reuse unsafe.
       reset: upload !== undefined && (method === 'GET' || method === 'HEAD'),
     };
     this.used = true;
@@ -91,7 +91,7 @@ export class Http1Connection implements Connection {
 
   release(): void {
     this.exchange = undefined;
-    // Until undici has had the socket, nothing would time it out.
+    // undici runs the idle timeout, and only for a socket that it has used, so an unused socket is closed at once.
     if (this.used) this.owner.onIdle(this);
     else this.close();
   }
@@ -145,7 +145,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
 
   onResponseEnd(): void {
     this.complete = true;
-    // TLS reports a finished write only in an immediate, and a fast answer comes before that.
+    // TLS reports a finished write only in a later immediate, and a fast response can arrive before that.
     if (this.uploading) setImmediate(() => this.finish());
     else this.finish();
   }
@@ -153,7 +153,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   onResponseError(_: unknown, error: Error): void {
     const { receiver } = this;
     if (receiver.finished || this.complete) return;
-    // These end at their headers (RFC 9112 §6.3). undici wants the bytes of a stated length, which a 304 may well give.
+    // 204 and 304 end at their headers (RFC 9112 §6.3), but undici expects a body if one has a Content-Length.
     if (receiver.status === 204 || receiver.status === 304) {
       this.reusable = false;
       this.finish();
@@ -167,7 +167,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
     receiver.broke(fault);
   }
 
-  /** undici 8 wants every callback. No request here asks for an upgrade. */
+  /** undici 8 requires every callback, although this client never asks for an upgrade. */
   onRequestUpgrade(): void {
     this.abort();
   }
@@ -176,7 +176,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
     this.controller?.pause();
   }
 
-  /** Never at once: the reader may be running inside undici's parser, which cannot be entered twice. */
+  /** Resumes on the next tick, because the reader may be running inside undici's parser, which is not re-entrant. */
   resume(): void {
     if (this.resuming || this.controller?.paused !== true) return;
     this.resuming = true;

@@ -1,8 +1,8 @@
 const INTERIM = /^HTTP\/1\.[01] 1\d\d/;
 
 /**
- * undici skips every interim response but `100 Continue`, on which it closes the connection, though RFC 9110 §15.2
- * says that a client must accept one that it did not ask for. This renames each at the start of a chunk to 102.
+ * undici skips every interim response except `100 Continue`, on which it closes the connection, though RFC 9110 §15.2
+ * says that a client must accept an unexpected one. So each 100 at the start of a chunk is rewritten to 102.
  */
 export function disguiseContinue(chunk: Buffer): void {
   let start = 0;

@@ -4,8 +4,8 @@ import type { HeaderValues } from '../../message/http-headers.js';
 const created = channel('undici:request:create');
 
 /**
- * Tracers append their `traceparent` to undici's request, and a server ignores a pair. Theirs names the span that is
- * the server's parent, so the request's own gives way. The listener is added last, and sees this request alone.
+ * Tracers append a second `traceparent` to undici's request, and a server ignores a duplicate. The tracer's names the
+ * server's parent span, so the request's own is removed. The listener runs last, and only for this request.
  */
 export function withSingleTrace(own: HeaderValues, dispatch: () => void): void {
   if (own.traceparent === undefined || !created.hasSubscribers) {

@@ -11,11 +11,11 @@ import type { Upload } from '../upload.js';
 import { Http2Exchange, type Http2Session } from './http2-exchange.js';
 
 const STREAM_WINDOW = 256 * 1024;
-// Only the streams' own windows hold a sender back, so a slow reader does not stall its neighbours.
+// Large, so that only each stream's own window applies back-pressure and a slow reader does not stall other streams.
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
-// A session with no memory left refuses frames, and the default is 10 MB.
+// A session that reaches its memory limit refuses frames, and Node's default limit is 10 MB.
 const SESSION_MEMORY_MB = 1024;
-// Retiring a session that was only slow costs one handshake, so this can be short.
+// The timeout can be short, because retiring a session that was only slow costs just one handshake.
 const PING_TIMEOUT = 1000;
 
 export interface Http2Owner {
@@ -25,7 +25,7 @@ export interface Http2Owner {
 }
 
 /**
- * One HTTP/2 session, on Node's own client. undici 7 does not serve here: it fails accepted streams on a graceful
+ * One HTTP/2 session, on Node's own client. undici 7 is not used, because it fails accepted streams on a graceful
  * GOAWAY, and reports a body that a reset cut short as complete.
  */
 export class Http2Connection implements Connection, Http2Session {
@@ -79,7 +79,7 @@ export class Http2Connection implements Connection, Http2Session {
     return !this.retired && !this.session.closed && !this.session.destroyed && !this.socket.destroyed;
   }
 
-  /** Takes a place for one stream, if the session has one. */
+  /** Reserves one stream, if the session is usable and below the server's stream limit. */
   reserve(): boolean {
     if (this.active >= this.capacity || !this.usable) return false;
     this.active++;
@@ -102,7 +102,7 @@ export class Http2Connection implements Connection, Http2Session {
     else this.close();
   }
 
-  /** Giving up a stream leaves its session open, so one whose server has gone silent would take request after request. */
+  /** Pings the server. Aborting a stream leaves its session open, so a dead session would keep getting requests. */
   checkAlive(): void {
     if (this.pingTimer !== undefined || !this.usable) return;
     this.pingTimer = startTimer(() => this.retire(), PING_TIMEOUT)?.unref();
@@ -120,7 +120,7 @@ export class Http2Connection implements Connection, Http2Session {
 
   private close(): void {
     this.setIdle(false);
-    // Node's own close waits for the server to end its side too, which a dead server never does.
+    // `session.close()` waits for the server to end its side too, which a dead server never does.
     this.session.destroy(undefined, constants.NGHTTP2_NO_ERROR);
     this.owner.count.close(this.socket);
   }

@@ -56,13 +56,13 @@ export class Http2Exchange implements Wire {
     receiver.attempt.delivered = true;
     this.watchForEnd(stream);
     stream.on('response', (headers) => {
-      // Not sooner: Node reports the headers a tick late, and a flowing stream's first bytes can overtake them.
+      // Not attached earlier: Node emits the headers a tick late, so a flowing stream's first bytes could come first.
       stream.on('data', (chunk: Buffer) => receiver.data(chunk));
       this.onHeaders(headers);
     });
     stream.on('error', (error: Error) => (this.error = error));
     stream.on('end', () => {
-      // Node ends the body of a stream that was reset too. That case is told apart when the stream closes.
+      // Node also emits 'end' for a stream that was reset. `onClose` handles that case.
       if (!stream.rstCode && receiver.status !== 0 && this.error === undefined) this.complete();
     });
     stream.on('close', () => this.onClose(stream));
@@ -81,7 +81,7 @@ export class Http2Exchange implements Wire {
 
   abort(): void {
     const { stream } = this;
-    // `close()` would first end the request's body, and a server could take half an upload for the whole.
+    // `close()` would first end the request's body, so a server could mistake a partial upload for a complete one.
     if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
     else {
       stream?.close(NGHTTP2_CANCEL);
@@ -108,8 +108,8 @@ export class Http2Exchange implements Wire {
   }
 
   /**
-   * Node ends a body in the same way for END_STREAM and for a reset with NO_ERROR, which its own server sends when it
-   * gives a response up. Only END_STREAM ends it while the stream is still open.
+   * Detects END_STREAM. Node ends a body in the same way for a reset with NO_ERROR, which Node's server sends when it
+   * aborts a response. The difference is that END_STREAM ends the body while the stream is still open.
    */
   private watchForEnd(stream: ClientHttp2Stream): void {
     const push = stream.push.bind(stream);
@@ -138,7 +138,7 @@ export class Http2Exchange implements Wire {
       receiver.broke(new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'));
       return;
     }
-    // The server has answered, so what is left of an upload is of no use.
+    // The response is complete, so the rest of an unfinished upload is aborted.
     if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.abort();
     else this.connection.release();
     receiver.end();
@@ -153,7 +153,7 @@ export class Http2Exchange implements Wire {
       receiver.data(chunk);
     const code = stream.rstCode;
     const clean = code === NGHTTP2_NO_ERROR && this.error === undefined;
-    // What befalls the session after END_STREAM does not touch this response.
+    // A session error after END_STREAM does not fail a response that is already complete.
     if (receiver.status !== 0 && (clean || (this.ended && this.whole))) {
       this.complete();
       return;
@@ -185,8 +185,8 @@ export class Http2Exchange implements Wire {
 }
 
 /**
- * RFC 9113 §8.2.1: blanks around a value, which HTTP/1.1 ignores, make it malformed. `trim` would also take 0xA0, which
- * ends many a UTF-8 character.
+ * Spaces and tabs around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1). `trim` would
+ * also remove 0xA0, which is the last byte of many UTF-8 characters.
  */
 function withoutOuterBlanks(value: string): string {
   return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';

@@ -16,7 +16,7 @@ interface OriginSlots {
   queue: WaitQueue | undefined;
 }
 
-/** Limits the requests in flight to each origin. The rest wait here, where they can be cancelled. */
+/** Limits the requests in flight to each origin. Further requests wait in a queue, where they can be cancelled. */
 export class ConnectionSlots {
   private readonly origins = new Map<string, OriginSlots>();
 
@@ -45,7 +45,7 @@ export class ConnectionSlots {
     return totals;
   }
 
-  /** The slot passes straight to the oldest waiter, so that no newcomer overtakes it. */
+  /** Hands the slot directly to the oldest waiter, so that a new request cannot jump the queue. */
   private giveBack(slots: OriginSlots): void {
     if (slots.queue?.admitNext() === true) return;
     slots.active--;
@@ -97,7 +97,7 @@ export class ConnectionSlots {
     });
   }
 
-  /** A lone origin's empty counters stay, or a client with one call at a time would make them anew for each. */
+  /** The last origin's counters are kept, or a client with one call at a time would allocate them for every call. */
   private dropIfIdle(slots: OriginSlots): void {
     if (slots.active === 0 && slots.streams === 0 && this.origins.size > 1) this.origins.delete(slots.origin);
   }

@@ -103,7 +103,7 @@ export class CustomHandlerSource implements HandlerSource {
   close(): void {
     const { current } = this;
     this.current = undefined;
-    // An instance that was handed in belongs to whoever made it.
+    // Only a factory's handlers are closed. An instance that the user passed in is the user's to close.
     if (typeof this.given === 'function') current?.whenDrained(() => void this.dispose(current.handler));
   }
 

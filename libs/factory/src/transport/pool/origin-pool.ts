@@ -7,7 +7,7 @@ import { closedBeforeSend, TransportFault } from '../error-translation.js';
 import { Http1Connection, type Http1Owner } from '../http1/http1-connection.js';
 import { Http2Connection, type Http2Owner } from '../http2/http2-connection.js';
 
-/** A connection on its way. One that may turn out to be HTTP/2 is shared by everyone who needs one meanwhile. */
+/** A pending connection. If it may negotiate HTTP/2, all requests that need a connection meanwhile share it. */
 interface Dial {
   readonly cancellation: Cancellation;
   readonly done: Promise<Http1Connection | Http2Connection>;
@@ -17,12 +17,12 @@ interface Dial {
 
 /** The connections to one origin. It has no queue and no limit: a request gets here only with a connection slot. */
 export class OriginPool implements Http1Owner, Http2Owner {
-  /** The most recently used is taken first, so that the others age and close. */
+  /** A stack: the most recently used connection is taken first, so that the others reach their idle timeout. */
   private readonly idle: Http1Connection[] = [];
   private readonly sessions = new Set<Http2Connection>();
   private dial: Dial | undefined = undefined;
   private mayMultiplex: boolean;
-  /** Connections that are open, and requests that wait for one. */
+  /** Open connections plus requests that wait for one. At zero the pool is removed. */
   private users = 0;
   private retired = false;
 
@@ -36,7 +36,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
     this.mayMultiplex = http2 === 'prior-knowledge' || (http2 && route.destination.secure);
   }
 
-  /** A place on a connection that is already open, if there is one. */
+  /** Leases a connection that is already open, if one is free. */
   take(): Connection | undefined {
     if (this.sessions.size > 0) for (const session of this.sessions) if (session.reserve()) return session;
     for (let connection = this.idle.pop(); connection !== undefined; connection = this.idle.pop()) {
@@ -46,13 +46,13 @@ export class OriginPool implements Http1Owner, Http2Owner {
     return undefined;
   }
 
-  /** A place on a new connection, or on a session that still has one. Rejects as `Connector.connect` does. */
+  /** Leases a new connection, or a stream of a session that has room. Rejects as `Connector.connect` does. */
   async open(cancellation: Cancellation): Promise<Connection> {
     this.users++;
     try {
       for (;;) {
         for (const session of this.sessions) if (session.reserve()) return session;
-        // Once the origin is known to speak only HTTP/1.1, nobody gains by waiting for another's connection.
+        // Once the origin is known to speak only HTTP/1.1, a dial cannot be shared, so each request starts its own.
         const dial = this.mayMultiplex ? (this.dial ??= this.startDial()) : this.startDial();
         const connection = await this.waitFor(dial, cancellation);
         if (connection !== undefined) return connection;
@@ -89,7 +89,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
     this.leave();
   }
 
-  /** `undefined` means that others have taken all that the dial gave. */
+  /** Returns `undefined` if other waiters have taken the new connection, or all the streams of the new session. */
   private async waitFor(dial: Dial, cancellation: Cancellation): Promise<Connection | undefined> {
     dial.waiters++;
     try {
@@ -147,7 +147,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
   }
 }
 
-/** A session that refuses its very first request would be dialled again and again. */
+/** Throws for a session that is unusable before its first request, or `open` would redial in an endless loop. */
 function reserveOnNew(session: Http2Connection): Http2Connection | undefined {
   if (session.reserve()) return session;
   if (session.usable) return undefined;

@@ -10,13 +10,13 @@ import { isThenable } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 import type { RotationEvent } from '../transport-events.js';
 
-/** Makes primary handlers from what a function of the user's gives. */
+/** Makes primary handlers from the result of a user's function. */
 export interface HandlerSource {
   /** The option that holds that function. */
   readonly option: 'tls' | 'primaryHandler';
-  /** Calls it. The result may be a promise. */
+  /** Calls the user's function. The result may be a promise. */
   load(): unknown;
-  /** Keeps a result as the last good one. Throws if it is of no use. */
+  /** Keeps a result as the last good one. Throws if the result is invalid. */
   accept(loaded: unknown): void;
   /** A handler for one lifetime, from the last good result; `undefined` if there is none. */
   open(): HttpNext | undefined;
@@ -29,7 +29,7 @@ export interface HandlerSource {
 const JITTER = 0.1;
 /** How long requests wait for the user's function before they go on with its last good result. */
 const RENEWAL_TIMEOUT = 1000;
-/** With no such result: how long before the function is given up, so that the next request calls it again. */
+/** How long the function may take when there is no last good result. After that, the next request calls it again. */
 const FIRST_LOAD_TIMEOUT = 10_000;
 const NO_ANSWER = Symbol('no answer');
 
@@ -40,9 +40,9 @@ export class Rotation {
   private expiresAt = 0;
   private expiry: Timer | undefined = undefined;
   private hasOpened = false;
-  /** A call of the user's function that requests are waiting for. It resolves with its failure, if any. */
+  /** The pending call of the user's function that requests wait for. `done` resolves with its failure, if any. */
   private renewal: { readonly done: Promise<unknown>; giveUp(): void; cancel(): void } | undefined = undefined;
-  /** Counts calls of that function, so that a late result can tell whether it is still the newest. */
+  /** Counts calls of the user's function, so that a late result is ignored once a newer call has started. */
   private loads = 0;
 
   constructor(
@@ -51,11 +51,11 @@ export class Rotation {
     private readonly scope: ClientScope<RotationEvent>,
   ) {}
 
-  // The clock decides, not the timer, which a busy event loop runs late.
+  // Expiry is checked against the clock, because a busy event loop runs the timer late.
   readonly send: HttpNext = (request) =>
     this.handler !== undefined && now() < this.expiresAt ? this.handler(request) : this.renewAndSend(request);
 
-  /** Drops the current handler. The next request makes a new one, which counts as no rotation. */
+  /** Drops the current handler. The next request makes a new one, which is not counted as a rotation. */
   releaseIdle(): void {
     this.renewal?.cancel();
     this.loads++;
@@ -68,7 +68,7 @@ export class Rotation {
     const failure = this.renewal === undefined ? this.renew() : undefined;
     const { renewal } = this;
     if (renewal === undefined) return this.sendOrFail(request, failure);
-    // A slow function must not use up a short call's time.
+    // A request falls back to the last good result after a quarter of its remaining time, to avoid a timeout.
     const spare = request.remaining / 4;
     const timer = this.hasOpened && spare < RENEWAL_TIMEOUT ? startTimer(() => renewal.giveUp(), spare) : undefined;
     return request.cancellation
@@ -87,7 +87,7 @@ export class Rotation {
     );
   }
 
-  /** Gives the function's failure if it failed at once. If it is still at work, `renewal` is set. */
+  /** Calls the user's function, and returns a synchronous failure, if any. Sets `renewal` if the result is pending. */
   private renew(): unknown {
     this.expire();
     const load = ++this.loads;
@@ -119,7 +119,7 @@ export class Rotation {
     const renewal = { done, giveUp: (): void => fail(NO_ANSWER), cancel: (): void => finish(NO_ANSWER) };
     const timer = startTimer(renewal.giveUp, this.hasOpened ? RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT)?.unref();
     this.renewal = renewal;
-    // A result that comes after the requests have gone on without it still takes over, or a slow function never would.
+    // A result that arrives after the timeout is still adopted, or a function that is always slow would never apply.
     loading
       .then((loaded) => {
         if (load === this.loads) this.adopt(loaded);
@@ -147,7 +147,7 @@ export class Rotation {
     this.handler = handler;
     this.expiresAt = now() + lifetime;
     clearTimeout(this.expiry);
-    // So that an idle client lets go of its connections too.
+    // The timer makes a client with no requests close its connections too.
     this.expiry = startTimer(() => this.expire(), lifetime)?.unref();
     if (this.hasOpened) this.scope.emit({ type: 'rotation', client: this.scope.name, rotations: ++this.rotations });
     return (this.hasOpened = true);

@@ -12,7 +12,7 @@ import { Receiver } from '../receiver.js';
 import { openUpload, type Upload } from '../upload.js';
 import { OriginPool } from './origin-pool.js';
 
-// An HTTP/2 server that is being replaced may turn a request away from more than one session.
+// An HTTP/2 server that is being replaced may refuse a request on more than one session.
 const MAX_RESENDS = 2;
 
 /** The built-in primary handler: a pool for each origin, for one handler lifetime. */
@@ -30,7 +30,7 @@ export class SocketHandler {
     return this.send(request, callOf(request).attempts.begin(), 0);
   }
 
-  /** Lets what is under way finish, streams included, and closes each connection as it comes free. */
+  /** Lets requests in flight finish, streams included, and closes each connection once it is idle. */
   retire(): void {
     this.retired = true;
     for (const pool of this.pools.values()) pool.retire();
@@ -50,7 +50,7 @@ export class SocketHandler {
     const { call, cancellation } = request;
     if (cancellation.reason !== undefined) throw cancellation.reason;
     const pool = this.poolFor(request);
-    // If one idle connection was stale, so may the others be.
+    // A resend skips the idle connections: if one was stale, the others may be too.
     const connection = resends === 0 ? pool.take() : undefined;
     if (connection !== undefined) return this.exchange(connection, request, attempt, upload, resends);
     return pool.open(cancellation).then(
@@ -76,7 +76,7 @@ export class SocketHandler {
     const receiver = new Receiver(request, attempt, this.decompress);
     const reused = connection.used;
     connection.send(receiver, upload);
-    // Through the promise, so that a resend runs in the caller's async context and not in the socket's.
+    // The resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
     return receiver.response.catch((error: unknown) => {
       const http1 = connection instanceof Http1Connection;
       const untouched = http1 && receiver.lost === 'unsent';
