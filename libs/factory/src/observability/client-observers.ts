@@ -14,7 +14,7 @@ const ignore = (): void => undefined;
 const SILENT: Logger = { error: ignore, warn: ignore, log: ignore, debug: ignore, verbose: ignore };
 
 /** The options of a client that concern its observers. */
-export interface ObserverSettings {
+interface ObserverSettings {
   readonly logging: LoggingSettings | undefined;
   readonly telemetry: HttpTelemetry | undefined;
   readonly onEvent: readonly HttpClientEventListener[];

@@ -35,19 +35,8 @@ export async function readCall(request: HttpRequest): Promise<MockCall> {
   const bytes = Buffer.from(await request.bytes(LARGEST_BODY));
   const headers = Object.fromEntries([...request.headers].map(([name]) => [name, request.headers.get(name) ?? '']));
   const body = request.body === undefined ? undefined : parseBody(request, bytes);
-  return {
-    client,
-    method,
-    url,
-    path,
-    params: {},
-    query: fieldsOf(searchParams),
-    headers,
-    body,
-    bytes,
-    attempt,
-    context,
-  };
+  const query = fieldsOf(searchParams);
+  return { client, method, url, path, params: {}, query, headers, body, bytes, attempt, context };
 }
 
 /**

@@ -26,7 +26,7 @@ export class TestServer {
   private readonly exchanges = new Set<Exchange>();
   private readonly queue: Reply[] = [];
   private readonly log = new RequestLog<RecordedRequest>(({ body }) => body.length);
-  private waiters: (() => void)[] = [];
+  private readonly waiters: (() => void)[] = [];
   private failure: { error: unknown } | undefined;
   private closing: Promise<void> | undefined;
 
@@ -163,8 +163,6 @@ export class TestServer {
   }
 
   private changed(): void {
-    const { waiters } = this;
-    this.waiters = [];
-    for (const wake of waiters) wake();
+    for (const wake of this.waiters.splice(0)) wake();
   }
 }

@@ -1,5 +1,4 @@
 import { skipsFallback } from '../../features/resilience/fallback/fallback.js';
-import { skipsWaits } from '../../features/resilience/retry/resend.js';
 import { LocalFile } from '../../message/body/local-file.js';
 import { closeBody } from '../../message/body/source-stream.js';
 import { layerHeaders } from '../../message/header-merge.js';
@@ -84,8 +83,7 @@ async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Pro
       ({ validator } = transfer);
       const delay = validator === undefined ? undefined : resumption.delayAfter(error, file.size);
       if (delay === undefined) throw error;
-      const { request } = transfer.first;
-      await pause(request !== undefined && skipsWaits(request) ? 0 : delay, transfer.signals);
+      await pause(delay, transfer.first.request);
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { HttpResponse } from '../../message/http-response.js';
 
-export interface ContentRange {
+interface ContentRange {
   /** The offsets of the first byte and of the one after the last; `undefined` in a 416. */
   readonly start: number | undefined;
   readonly end: number | undefined;

@@ -1,7 +1,9 @@
+import { callOf } from '../../call/call.js';
 import { HttpProtocolException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
-import { startTimer } from '../../support/clock.js';
-import { watchSignal } from '../../support/signal-watch.js';
+import { skipsWaits } from '../../features/resilience/retry/resend.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import { Cancellation } from '../../support/cancellation.js';
 import type { DownloadSettings } from './download-options.js';
 
 const LONGEST_DELAY = 10_000;
@@ -26,18 +28,13 @@ export class Resumption {
   }
 }
 
-/** Waits, but only until one of the signals fires. */
-export function pause(delay: number, signals: readonly AbortSignal[]): Promise<void> {
-  if (signals.some((signal) => signal.aborted)) return Promise.resolve();
-  return new Promise((resolve) => {
-    const finish = (): void => {
-      clearTimeout(timer);
-      for (const unwatch of unwatchers) unwatch();
-      resolve();
-    };
-    const timer = startTimer(finish, delay);
-    const unwatchers = signals.map((signal) => watchSignal(signal, finish));
-  });
+/** Waits before a resume. A caller's signal ends the wait early, and the next request then fails as cancelled. */
+export async function pause(delay: number, request: HttpRequest | undefined): Promise<void> {
+  const cancellation = new Cancellation();
+  const lifetime = request && callOf(request).lifetime;
+  const unwatchers = lifetime?.signals.map((signal) => lifetime.listen(signal, cancellation)) ?? [];
+  await cancellation.sleep(request !== undefined && skipsWaits(request) ? 0 : delay).catch(() => undefined);
+  for (const unwatch of unwatchers) unwatch();
 }
 
 function canPass(error: unknown): boolean {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { promises as fs, type Stats } from 'node:fs';
+import { promises as fs } from 'node:fs';
 import { dirname, sep } from 'node:path';
 import { codeOf } from '../../errors/error-code.js';
 import type { LocalFile } from '../../message/body/local-file.js';
@@ -21,7 +21,7 @@ export class StagedFile {
   /** Fails for a path that can never take a file. Whether the name is free is for `commit` alone to decide. */
   static async create(target: LocalFile): Promise<StagedFile> {
     if (target.path.endsWith('/') || target.path.endsWith(sep)) throw target.failure('IsADirectory');
-    const existing = await target.attempt(statIfThere(target.absolute));
+    const existing = await target.attempt(fs.stat(target.absolute).catch(unlessCode('ENOENT')));
     if (existing !== undefined) target.requireRegular(existing);
     const parent = dirname(target.absolute);
     // Not `join`, which would drop `link/..`.
@@ -86,10 +86,6 @@ async function moveUnlessTaken(from: string, to: string): Promise<void> {
     await fs.unlink(to).catch(() => undefined);
     throw error;
   }
-}
-
-function statIfThere(path: string): Promise<Stats | undefined> {
-  return fs.stat(path).catch(unlessCode('ENOENT'));
 }
 
 function unlessCode(...codes: string[]): (error: unknown) => undefined {

@@ -1,6 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import { callOf } from '../../call/call.js';
-import { HttpCanceledException, HttpContentException, HttpIOException } from '../../errors/failure-exceptions.js';
+import { HttpContentException, HttpIOException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { chunkBytes } from '../../message/body/payload.js';
 import type { TransferProgress } from '../../message/body/progress.js';
@@ -15,7 +15,6 @@ import type { StagedFile } from './staged-file.js';
 export class Transfer {
   /** The value for `If-Range`; `undefined` if this transfer cannot go on after a break. */
   readonly validator: string | undefined;
-  readonly signals: readonly AbortSignal[];
   private total: number | undefined;
   private readonly hash: Hash | undefined;
   /** A caller who asks for a range wants just what comes. */
@@ -35,7 +34,6 @@ export class Transfer {
     const call = request && callOf(request);
     this.wantsWhole = earlier !== undefined || request?.headers.has('range') !== true;
     this.validator = this.wantsWhole && call?.method === 'GET' && !first.decoded ? strongValidator(first) : undefined;
-    this.signals = call?.lifetime.signals ?? [];
     this.total = this.isPart(first) ? contentRange(first)?.total : contentLength(first);
     if (earlier !== undefined && earlier.validator === this.validator && isSameVersion(earlier.first, first))
       this.total ??= this.earlierTotal = earlier.total;
@@ -99,9 +97,9 @@ export class Transfer {
    */
   checkCaller(): void {
     if (this.progressFailure !== undefined) throw this.progressFailure.error;
-    const fired = this.signals.find((signal) => signal.aborted);
-    if (fired === undefined) return;
-    throw responseFailure(this.first, HttpCanceledException, 'the call was cancelled', { cause: fired.reason });
+    const { request, status } = this.first;
+    const cancelled = request && callOf(request).lifetime.cancellationBySignal(status);
+    if (cancelled !== undefined) throw cancelled;
   }
 
   /** An async listener is not awaited, so that it cannot hold up the transfer. */

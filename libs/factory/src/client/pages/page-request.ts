@@ -4,6 +4,7 @@ import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
 import { withoutQueryKey } from '../../features/auth/query-key.js';
+import { escapeHeaderUrl, leavesHttps } from '../../features/redirects/redirects.js';
 import { layerHeaders } from '../../message/header-merge.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { responseFailure } from '../../message/response-errors.js';
@@ -59,9 +60,7 @@ export class PageRequests {
   /** The request that the `Link` header asks for, if any. */
   fromHeader(response: HttpResponse): PageRequest | undefined {
     const link = blame(response, 'InvalidResponse', '', () => nextLink(response.headers.getAll('link')));
-    // A header is read as Latin-1. Escaping byte by byte keeps the UTF-8 that servers put there.
-    const escaped = link?.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-    return escaped === undefined ? undefined : this.fromLink(response, escaped);
+    return link === undefined ? undefined : this.fromLink(response, escapeHeaderUrl(link));
   }
 
   /** The request that the caller's `next` function asks for, if any. */
@@ -104,7 +103,7 @@ export class PageRequests {
     const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
       onService(resolveReference(withoutQueryKey(String(link), response), response.url), response),
     );
-    if (response.url.startsWith('https') && target.origin.startsWith('http:')) {
+    if (leavesHttps(response.url, target)) {
       const reason = `the link to the next page, on ${printable(target.origin)}, would leave https`;
       throw responseFailure(response, HttpRejectedException, reason, { code: 'DestinationNotAllowed' });
     }

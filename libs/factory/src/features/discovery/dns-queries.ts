@@ -1,4 +1,4 @@
-import { Resolver } from 'node:dns/promises';
+import { lookup, Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { optional, refine } from '../../options/option-rule.js';
 import { listOf } from '../../options/shape-rules.js';
@@ -13,7 +13,7 @@ export interface DnsOptions {
 }
 
 /** An IP address, with IPv6 in brackets as a URL has it. */
-export interface Address {
+interface Address {
   readonly host: string;
   readonly family: number;
 }
@@ -83,7 +83,20 @@ export async function addressesOf(channel: Resolver, name: string, family?: 4 | 
   return [...v4.value, ...(v6.status === 'fulfilled' ? v6.value : [])].map(toAddress);
 }
 
-export function toAddress(ip: string): Address {
+/** A name's addresses, from `servers` or else from the system's resolver. */
+export async function findAddresses(
+  name: string,
+  family: 4 | 6 | undefined,
+  servers: DnsOptions['servers'],
+  signal: AbortSignal,
+): Promise<Address[]> {
+  if (servers !== undefined) return withChannel(servers, signal, (channel) => addressesOf(channel, name, family));
+  // Only the system's lookup knows the hosts file and the search domains, on which short names depend.
+  const found = await recordsOf(lookup(name, { all: true, family: family ?? 0 }));
+  return found.map(({ address }) => toAddress(address));
+}
+
+function toAddress(ip: string): Address {
   return ip.includes(':') ? { host: `[${ip}]`, family: 6 } : { host: ip, family: 4 };
 }
 

@@ -1,17 +1,12 @@
 import { validated } from '../../message/url/address-rules.js';
 import { isAbsoluteUrl, parseTarget } from '../../message/url/url.js';
-import { adaptWith, optional, refine, type Rule, withDefault } from '../../options/option-rule.js';
+import { adaptWith, optional, type Read, refine, type Rule, withDefault } from '../../options/option-rule.js';
 import { group, listOf } from '../../options/shape-rules.js';
 import { check, count, decimal } from '../../options/value-rules.js';
 import { isRecord } from '../../support/records.js';
 
 /** An endpoint that has been checked. It is itself a valid `ServiceEndpoint`. */
-export interface EndpointSettings {
-  readonly url: string;
-  readonly priority: number;
-  readonly weight: number;
-  readonly host: string | undefined;
-}
+export type EndpointSettings = Read<typeof description>;
 
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 // Without this, a mistyped `http:/catalog` would be taken for a host named "http".
@@ -43,7 +38,8 @@ const description = group({
 
 const bare = refine(addressRule, (url): EndpointSettings => ({ url, priority: 0, weight: 1, host: undefined }));
 
-function isDescription(value: unknown): boolean {
+/** Whether a value is an object of options, and not a `URL`. */
+export function isDescription(value: unknown): value is Record<string, unknown> {
   return isRecord(value) && !('href' in value);
 }
 

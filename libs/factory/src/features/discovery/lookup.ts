@@ -1,14 +1,16 @@
 import { isAbsoluteUrl, parseTarget } from '../../message/url/url.js';
 import type { OptionPath } from '../../options/option-path.js';
+import { Cancellation } from '../../support/cancellation.js';
 import { startTimer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
+import { watchSignal } from '../../support/signal-watch.js';
 import type { Endpoint } from './balancer.js';
 import { type EndpointSettings, endpointsRule } from './endpoint-rule.js';
 import type { ServiceName } from './service-name.js';
 import type { ServiceResolverFn } from './service-resolver.js';
 
 const MAX_ENDPOINTS = 1000;
-const RESOLVER_TIMEOUT = 10_000;
+const TIMEOUT = 10_000;
 
 export class LookupTimeout extends Error {
   override readonly name = 'TimeoutError';
@@ -54,23 +56,16 @@ export async function lookUp(
 /** Each source has a time limit of its own, so that one that hangs does not hide those after it. */
 async function ask(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
   const controller = new AbortController();
-  let fail!: (reason: unknown) => void;
-  const overdue = new Promise<never>((_, reject) => (fail = reject));
-  const end = (reason: unknown): void => {
-    clearTimeout(timer);
-    fail(reason);
-    controller.abort();
-  };
-  const expire = (): void => end(new LookupTimeout(`no answer within ${formatDuration(RESOLVER_TIMEOUT)}`));
-  const onStop = (): void => end(stop.reason);
-  const answer = async (): Promise<unknown> => source.resolve({ ...service, signal: controller.signal });
-  const timer = startTimer(expire, RESOLVER_TIMEOUT)?.unref();
-  stop.addEventListener('abort', onStop);
+  const cancellation = new Cancellation();
+  cancellation.subscribe({ onCancel: () => controller.abort() });
+  const expire = (): void => cancellation.cancel(new LookupTimeout(`no answer within ${formatDuration(TIMEOUT)}`));
+  const timer = startTimer(expire, TIMEOUT)?.unref();
+  const unwatch = watchSignal(stop, () => cancellation.cancel(stop.reason as Error));
   try {
-    return await Promise.race([overdue, answer()]);
+    return await cancellation.race(Promise.resolve(source.resolve({ ...service, signal: controller.signal })));
   } finally {
     clearTimeout(timer);
-    stop.removeEventListener('abort', onStop);
+    unwatch();
   }
 }
 

@@ -197,7 +197,5 @@ function unresolved(request: HttpRequest, cause: unknown): HttpRequestException 
 function isUnreachable(error: unknown): boolean {
   // An address that is gone is often silent, and the call's own timeout may be the shortest.
   if (error instanceof HttpTimeoutException) return true;
-  return (
-    error instanceof HttpRequestException && (error.code === 'ConnectionError' || error.code === 'NameResolutionError')
-  );
+  return error instanceof HttpRequestException && ['ConnectionError', 'NameResolutionError'].includes(error.code);
 }

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { ServiceQuery } from './service-resolver.js';
 
-export type Scheme = 'http' | 'https';
+type Scheme = 'http' | 'https';
 
 /** A logical origin, taken apart. */
 export interface ServiceName extends Omit<ServiceQuery, 'signal'> {

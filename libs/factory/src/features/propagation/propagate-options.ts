@@ -1,6 +1,6 @@
 import { CORRELATION_HEADERS } from '../../call/trace-ids.js';
 import { TOKEN } from '../../message/header-merge.js';
-import { refine, type Rule, withDefault } from '../../options/option-rule.js';
+import { type Read, refine, withDefault } from '../../options/option-rule.js';
 import { group, listOf, switchable } from '../../options/shape-rules.js';
 import { flag, text } from '../../options/value-rules.js';
 
@@ -15,10 +15,7 @@ export interface PropagateOptions {
   signal?: boolean | undefined;
 }
 
-export interface PropagateSettings {
-  readonly headers: readonly string[];
-  readonly signal: boolean;
-}
+export type PropagateSettings = NonNullable<Read<typeof propagateRule>>;
 
 const OF_ONE_MESSAGE =
   /^(?:host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|accept-encoding|content-(?:length|type|encoding))$/;
@@ -33,7 +30,7 @@ const headerName = refine(text, (written, at) => {
   return name;
 });
 
-export const propagateRule: Rule<PropagateSettings | undefined> = switchable(
+export const propagateRule = switchable(
   group({
     headers: withDefault(listOf(headerName), [...CORRELATION_HEADERS, 'traceparent', 'tracestate']),
     signal: withDefault(flag, false),

@@ -59,13 +59,11 @@ function redirectsStep(settings: RedirectsSettings, scope: FeatureScope): HttpHa
       const location = locationOf(request, response);
       const target = services?.logicalTarget(location, request.origin) ?? location;
       const known = target.origin === first.origin || origins.trusts(target.origin);
-      const objection = objectionTo(
-        request.origin,
-        target.origin,
-        known || settings.allowedOrigins === '*' || settings.allowedOrigins.includes(target.origin),
-      );
-      if (objection !== undefined) {
-        const reason = `the redirect to ${printable(target.origin)} ${objection}`;
+      const allowed = known || settings.allowedOrigins === '*' || settings.allowedOrigins.includes(target.origin);
+      const downgrade = leavesHttps(request.origin, target);
+      if (downgrade || !allowed) {
+        const problem = downgrade ? 'would leave https' : 'is not among "redirects.allowedOrigins"';
+        const reason = `the redirect to ${printable(target.origin)} ${problem}`;
         throw first.call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed', status });
       }
       request = redirected(request, status, target, known);
@@ -82,10 +80,8 @@ function redirectsStep(settings: RedirectsSettings, scope: FeatureScope): HttpHa
 
 function locationOf(request: HttpRequest, { status, headers }: HttpResponse): Target {
   const [location = '', ...others] = headers.getAll('location');
-  // A header is read as Latin-1. Escaping byte by byte keeps the UTF-8 that servers put there.
-  const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   try {
-    if (others.every((other) => other === location)) return resolveReference(escaped, request.url);
+    if (others.every((other) => other === location)) return resolveReference(escapeHeaderUrl(location), request.url);
   } catch {
     // Reported below, without the value: it may hold a token.
   }
@@ -93,9 +89,13 @@ function locationOf(request: HttpRequest, { status, headers }: HttpResponse): Ta
   throw request.call.fail(HttpRequestException, reason, { code: 'InvalidResponse', status });
 }
 
-function objectionTo(from: string, to: string, allowed: boolean): string | undefined {
-  if (from.startsWith('https') && to.startsWith('http:')) return 'would leave https';
-  return allowed ? undefined : 'is not among "redirects.allowedOrigins"';
+/** Escapes a URL from a header byte by byte. Headers are read as Latin-1, and this keeps the UTF-8 that servers send. */
+export function escapeHeaderUrl(url: string): string {
+  return url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
+export function leavesHttps(from: string, to: Target): boolean {
+  return from.startsWith('https') && to.origin.startsWith('http:');
 }
 
 function redirected(request: HttpRequest, status: number, { origin, path }: Target, known: boolean): HttpRequest {

@@ -93,13 +93,8 @@ export class CircuitBreaker implements FeatureState {
     const left = circuit.openFor(time);
     const state = left > 0 ? `is open for another ${formatDuration(left)}` : 'is waiting for the answer to a probe';
     const reason = `the circuit breaker for ${circuit.origin} ${state}, after too many failures`;
-    return rejectLocally(
-      this.scope,
-      request,
-      'CircuitOpen',
-      reason,
-      left || Math.min(PROBE_WAIT, this.settings.breakDuration),
-    );
+    const retryAfter = left || Math.min(PROBE_WAIT, this.settings.breakDuration);
+    return rejectLocally(this.scope, request, 'CircuitOpen', reason, retryAfter);
   }
 }
 

@@ -108,16 +108,15 @@ export class Partition implements KeyedState {
     clearTimeout(this.timer);
     this.timer = undefined;
     if (this.waiters.size === 0 || this.asking) return;
-    const { store, client, settings } = this.limiter;
+    const { store } = this.limiter;
     const time = now();
-    if (store === undefined) {
-      this.serveLocally(time);
-      return;
-    }
-    if (time < this.emptyUntil) {
-      this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
-      return;
-    }
+    if (store === undefined) this.serveLocally(time);
+    else if (time < this.emptyUntil) this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
+    else this.requestPermits(store);
+  }
+
+  private requestPermits(store: StoreLink): void {
+    const { client, settings } = this.limiter;
     // One question covers all who wait, so the store's round trip does not cap the rate.
     const { limit, per } = settings;
     const count = Math.min(this.waiters.size, limit);

@@ -24,7 +24,7 @@ export class StoreLink {
       this.nextTry = now() + STORE_PAUSE;
     }
     return new Promise((resolve) => {
-      const { timeout } = this.settings;
+      const { source, timeout } = this.settings;
       const finish = (grant: PermitGrant | undefined, report?: () => void): void => {
         if (!this.pending.delete(abandon)) return;
         clearTimeout(timer);
@@ -36,7 +36,7 @@ export class StoreLink {
       // After a stall of this process, timers run before the answer that is already waiting is read.
       const timer = startTimer(() => setImmediate(fail, `no answer within ${formatDuration(timeout)}`), timeout);
       this.pending.add(abandon);
-      this.ask(request).then(
+      new Promise((answer) => answer(source.take(request))).then(
         (grant) => {
           if (isGrant(grant, request.count)) finish(grant, () => this.noteUp());
           else fail('its answer is not { granted, retryAfter }');
@@ -49,10 +49,6 @@ export class StoreLink {
   /** Stops waiting for answers that no call needs any more. */
   releaseIdle(): void {
     for (const abandon of this.pending) abandon();
-  }
-
-  private async ask(request: PermitRequest): Promise<unknown> {
-    return this.settings.source.take(request);
   }
 
   private noteDown(why: string): void {

@@ -15,20 +15,7 @@ export function isHedgeable(request: HttpRequest): boolean {
 }
 
 /** Cuts the slow tail: starts another attempt when those under way are late or have failed, and takes the first good answer. */
-export function hedge(
-  request: HttpRequest,
-  next: HttpNext,
-  settings: HedgingSettings,
-  judging: RetrySettings,
-  context: ResendContext,
-): Promise<HttpResponse> {
-  if (request.cancellation.reason !== undefined) return Promise.reject(request.cancellation.reason);
-  return new Promise((resolve, reject) => {
-    new Race(request, next, settings, judging, context, resolve, reject).begin();
-  });
-}
-
-class Race implements CancelListener {
+export class HedgedRequest implements CancelListener {
   private readonly running = new Set<Cancellation>();
   private started = 0;
   /** No further attempt may start. */
@@ -39,6 +26,8 @@ class Race implements CancelListener {
   /** What the caller gets if no attempt does better. */
   private failure: { response: HttpResponse | undefined; error: unknown } | undefined = undefined;
   private settled = false;
+  private resolve!: (response: HttpResponse) => void;
+  private reject!: (error: unknown) => void;
 
   constructor(
     private readonly original: HttpRequest,
@@ -46,13 +35,17 @@ class Race implements CancelListener {
     private readonly settings: HedgingSettings,
     private readonly judging: RetrySettings,
     private readonly context: ResendContext,
-    private readonly resolve: (response: HttpResponse) => void,
-    private readonly reject: (error: unknown) => void,
   ) {}
 
-  begin(): void {
-    this.original.cancellation.subscribe(this);
-    this.start();
+  run(): Promise<HttpResponse> {
+    const { cancellation } = this.original;
+    if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
+    return new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+      cancellation.subscribe(this);
+      this.start();
+    });
   }
 
   /** Attempts under way hear of it themselves, and end the race as they reject. */
@@ -149,12 +142,9 @@ class Race implements CancelListener {
   }
 
   private win(request: HttpRequest, response: HttpResponse): void {
-    if (this.settled) {
-      response.discard();
-      return;
-    }
     this.running.delete(request.cancellation);
-    this.settle(response, undefined);
+    if (this.settled) response.discard();
+    else this.settle(response, undefined);
   }
 
   private settle(response: HttpResponse | undefined, error: unknown): void {

@@ -5,7 +5,7 @@ import type { CircuitBreaker } from '../breaker/circuit-breaker.js';
 import type { ResilienceEvent } from '../resilience-events.js';
 import { policiesOf, type ResilienceSettings } from '../resilience-options.js';
 import type { ResilienceStats } from '../resilience-stats.js';
-import { hedge, isHedgeable } from './hedging.js';
+import { HedgedRequest, isHedgeable } from './hedging.js';
 import type { ResendContext } from './resend.js';
 import { retry } from './retry.js';
 import { RetryBudget } from './retry-budget.js';
@@ -31,7 +31,7 @@ export class RetryPolicy implements ResendContext, FeatureState {
     if ((policies.retry ?? this.client?.retry ?? this.client?.hedging) === undefined) return next(request);
     this.budget?.deposit();
     if (policies.hedging !== undefined && isHedgeable(request))
-      return hedge(request, next, policies.hedging, policies.retry ?? STANDARD_RETRY, this);
+      return new HedgedRequest(request, next, policies.hedging, policies.retry ?? STANDARD_RETRY, this).run();
     return policies.retry === undefined ? next(request) : retry(request, next, policies.retry, this);
   };
 

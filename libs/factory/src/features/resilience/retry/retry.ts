@@ -19,61 +19,50 @@ export function retry(
     (response) =>
       settings.shouldRetry === undefined && !isTransientStatus(response.status)
         ? response
-        : new Retries(request, next, settings, context, delivered).after(answered(request, response)),
-    (error: unknown) => new Retries(request, next, settings, context, delivered).after(outcomeOf(request, error)),
+        : retryLoop(answered(request, response), delivered, next, settings, context),
+    (error: unknown) => retryLoop(outcomeOf(request, error), delivered, next, settings, context),
   );
 }
 
-/** The attempts after the first. A call that succeeds at once never makes one of these. */
-class Retries {
-  constructor(
-    private readonly original: HttpRequest,
-    private readonly next: HttpNext,
-    private readonly settings: RetrySettings,
-    private readonly context: ResendContext,
-    /** The call's count before the first attempt. */
-    private readonly delivered: number,
-  ) {}
+/** Makes the attempts after the first. `delivered` is the call's count of delivered attempts before the first. */
+async function retryLoop(
+  first: AttemptOutcome,
+  delivered: number,
+  next: HttpNext,
+  settings: RetrySettings,
+  context: ResendContext,
+): Promise<HttpResponse> {
+  const original = first.request;
+  let last = first;
+  for (let retries = 0; retries < settings.maxRetries; retries++) {
+    if (!isSafeToResend(last, delivered) || !(await wantsAnother(settings, last))) break;
+    const delay = waitAfter(last, backoff(settings, retries), settings);
+    if (delay === undefined || original.cancellation.reason !== undefined) break;
+    if (context.openFor(original.origin) > delay || context.budget?.withdraw() === false) break;
 
-  async after(first: AttemptOutcome): Promise<HttpResponse> {
-    const { original, settings, context } = this;
-    let last = first;
-    for (let retries = 0; retries < settings.maxRetries; retries++) {
-      if (!this.isSafeAfter(last) || !(await wantsAnother(settings, last))) break;
-      const delay = waitAfter(last, backoff(settings, retries), settings);
-      if (delay === undefined || original.cancellation.reason !== undefined) break;
-      if (context.openFor(original.origin) > delay || context.budget?.withdraw() === false) break;
-
-      const request = original.derive({ attempt: last.request.attempt + 1 });
-      const { response, error } = last;
-      response?.discard();
-      context.scope.emit({
-        type: 'retry',
-        ...about(request),
-        attempt: request.attempt,
-        delay,
-        status: response?.status ?? error?.status,
-        code: error?.code,
-      });
-      if (!skipsWaits(request)) await request.cancellation.sleep(delay);
-      context.totals.retries++;
-      try {
-        last = answered(request, await this.next(request));
-      } catch (thrown) {
-        // What the upstream did says more than the refusal, unless that was a stream, which is gone now.
-        if (isLocalRejection(request, thrown) && (response === undefined || response.buffer !== undefined)) break;
-        last = outcomeOf(request, thrown);
-      }
+    const request = original.derive({ attempt: last.request.attempt + 1 });
+    const { response, error } = last;
+    response?.discard();
+    const status = response?.status ?? error?.status;
+    const { attempt } = request;
+    context.scope.emit({ type: 'retry', ...about(request), attempt, delay, status, code: error?.code });
+    if (!skipsWaits(request)) await request.cancellation.sleep(delay);
+    context.totals.retries++;
+    try {
+      last = answered(request, await next(request));
+    } catch (thrown) {
+      // The upstream's last failure is more useful than a local rejection, unless it was a stream, now discarded.
+      if (isLocalRejection(request, thrown) && (response === undefined || response.buffer !== undefined)) break;
+      last = outcomeOf(request, thrown);
     }
-    return handBack(last);
   }
+  return handBack(last);
+}
 
-  private isSafeAfter({ error }: AttemptOutcome): boolean {
-    const { original } = this;
-    if (original.cancellation.reason !== undefined || !original.replayable) return false;
-    // A response proves that someone took the request, if only a handler that sent it its own way.
-    return original.idempotent || (error !== undefined && callOf(original).attempts.delivered === this.delivered);
-  }
+function isSafeToResend({ request, error }: AttemptOutcome, delivered: number): boolean {
+  if (request.cancellation.reason !== undefined || !request.replayable) return false;
+  // Any response counts as delivery, since a handler may have sent the request without the transport.
+  return request.idempotent || (error !== undefined && callOf(request).attempts.delivered === delivered);
 }
 
 /** Throws an error that no retry can mend. */
