@@ -263,3 +263,21 @@ describe('propagate in a block of work', () => {
     expect(() => makeClient(listing(name))).toThrow(message);
   });
 });
+
+describe('a header that the client sets', () => {
+  it.each<[string, HttpClientOptions['headers'], string | undefined]>([
+    ['accept', {}, 'inbound'],
+    ['accept', { accept: undefined }, 'inbound'],
+    ['accept', { Accept: 'application/json' }, 'application/json'],
+    ['accept', { accept: null }, undefined],
+    ['user-agent', {}, 'inbound'],
+    ['user-agent', { 'user-agent': 'nestjs-http-client-factory' }, 'nestjs-http-client-factory'],
+    ['x-tenant', { 'x-tenant': null }, undefined],
+    ['x-correlation-id', { 'x-correlation-id': null }, undefined],
+  ])('wins over the inbound %s: with %j, %s is sent', async (name, headers, expected) => {
+    const server = await serve();
+    const client = makeClient({ baseUrl: server.url, headers, propagate: { headers: [name] } });
+    await InboundContext.run({ headers: { [name]: 'inbound' } }, () => client.getJson(''));
+    expect(server.requests[0]!.headers[name]).toBe(expected);
+  });
+});
