@@ -27,7 +27,7 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
   readonly telemetry: ClientTelemetry | undefined;
   readonly log: CallLog | undefined;
   private readonly listeners: readonly HttpClientEventListener[];
-  private hasComplained = false;
+  private hasLoggedError = false;
 
   constructor(
     readonly name: string,
@@ -44,19 +44,19 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
   readonly emit = (event: HttpClientEvent): void => {
     this.safely(() => this.log?.onEvent(event));
     this.safely(() => this.telemetry?.onEvent(event));
-    this.tell(event);
+    this.notifyListeners(event);
   };
 
   callEnded(end: CallEnd): void {
     try {
       this.log?.callEnded(end);
     } catch (error) {
-      this.complain(error);
+      this.logObserverError(error);
     }
     if (this.listeners.length === 0) return;
     const { call, request, response, failure } = end;
     const error = failure?.error;
-    this.tell({
+    this.notifyListeners({
       type: 'callEnd',
       client: this.name,
       method: call.method,
@@ -74,23 +74,23 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
     this.safely(() => this.telemetry?.close());
   }
 
-  private tell(event: HttpClientEvent): void {
+  private notifyListeners(event: HttpClientEvent): void {
     for (const listener of this.listeners) this.safely(() => listener(event));
   }
 
   private safely(observe: () => unknown): void {
     try {
       const result = observe() as Partial<Promise<unknown>> | undefined;
-      if (typeof result?.catch === 'function') void result.catch((error: unknown) => this.complain(error));
+      if (typeof result?.catch === 'function') void result.catch((error: unknown) => this.logObserverError(error));
     } catch (error) {
-      this.complain(error);
+      this.logObserverError(error);
     }
   }
 
   // The error's message is the user's own text, and may hold anything.
-  private complain(error: unknown): void {
-    if (this.hasComplained) return;
-    this.hasComplained = true;
+  private logObserverError(error: unknown): void {
+    if (this.hasLoggedError) return;
+    this.hasLoggedError = true;
     const name = (error as { name?: unknown } | null | undefined)?.name;
     const kind = typeof name === 'string' ? printable(name) : 'an error';
     this.logger.error(

@@ -11,7 +11,7 @@ type NamedBlob = Blob & { readonly name?: string };
 export function difference(place: string, expected: unknown, actual: unknown): string | undefined {
   let verdict: boolean | undefined;
   try {
-    verdict = askMatcher(expected, actual);
+    verdict = runMatcher(expected, actual);
   } catch (error) {
     // Every route is compared with every request, also with those whose shape its predicate does not expect.
     const reason = SECRET_NAME.test(place) ? 'an error' : String(error).slice(0, LONGEST_VALUE);
@@ -43,7 +43,7 @@ export function own(object: object, key: string): unknown {
 }
 
 /** What a pattern, a predicate or a runner's asymmetric matcher says; `undefined` if `expected` is a plain value. */
-function askMatcher(expected: unknown, actual: unknown): boolean | undefined {
+function runMatcher(expected: unknown, actual: unknown): boolean | undefined {
   if (isObject(expected) && typeof expected.asymmetricMatch === 'function') {
     return (expected as { asymmetricMatch(value: unknown): boolean }).asymmetricMatch(actual);
   }

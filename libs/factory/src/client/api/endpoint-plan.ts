@@ -88,8 +88,8 @@ function readSchema(key: string, value: unknown): StandardSchema | undefined {
 function readDefaults(defaults: Record<string, unknown>): CallOptions | undefined {
   const keys = Object.keys(defaults).filter((key) => defaults[key] !== undefined);
   for (const key of keys) {
-    const objection = NOT_FOR_ENDPOINTS.get(key);
-    if (objection !== undefined) throw new InvalidInput(`"${key}" ${objection}`);
+    const problem = NOT_FOR_ENDPOINTS.get(key);
+    if (problem !== undefined) throw new InvalidInput(`"${key}" ${problem}`);
     const meant = nearestSpelling(key, OWN_OPTIONS);
     if (meant !== undefined) throw new InvalidInput(`"${printable(key)}" is not an option. Did you mean "${meant}"?`);
   }

@@ -17,7 +17,7 @@ import { StagedFile } from './staged-file.js';
 import { Transfer } from './transfer.js';
 
 /** Asks for the resource, and after a break with these headers over the caller's. Only a 2xx comes back. */
-type Ask = (headers?: Record<string, string>) => Promise<HttpResponse>;
+type Requester = (headers?: Record<string, string>) => Promise<HttpResponse>;
 
 /** Saves a body beside `path`, and moves it there once it is whole and checked. */
 export async function download(
@@ -31,7 +31,7 @@ export async function download(
   try {
     const [settings, call] = splitOptions(downloadFields, options, { client, url });
     file = await StagedFile.create(new LocalFile(path, 'write'));
-    const transfer = await fill(file, asker(stream, url, call), settings);
+    const transfer = await fill(file, requester(stream, url, call), settings);
     transfer.verify();
     await file.flush();
     transfer.checkCaller();
@@ -43,7 +43,7 @@ export async function download(
   }
 }
 
-function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
+function requester(stream: Send, url: string | URL, call: StreamOptions): Requester {
   return async (own) => {
     // Offsets in a compressed body are not those of the file, so it could not be resumed.
     const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
@@ -55,18 +55,18 @@ function asker(stream: Send, url: string | URL, call: StreamOptions): Ask {
 }
 
 /** Makes requests until the file is whole, or a failure is final. */
-async function fill(file: StagedFile, ask: Ask, settings: DownloadSettings): Promise<Transfer> {
+async function fill(file: StagedFile, request: Requester, settings: DownloadSettings): Promise<Transfer> {
   const resumption = new Resumption(settings.resume);
-  let response = await ask();
+  let response = await request();
   let transfer = new Transfer(response, file, settings);
 
   async function resume(validator: string): Promise<void> {
-    response = await ask({ range: `bytes=${file.size}-`, 'if-range': validator });
+    response = await request({ range: `bytes=${file.size}-`, 'if-range': validator });
     if (response.status === 206 && transfer.isContinuedBy(response)) return;
     // A 204 or the like is neither the rest nor the whole.
     if (response.status !== 200) {
       response.discard();
-      response = await ask({});
+      response = await request({});
     }
     await file.empty();
     transfer = new Transfer(response, file, settings, transfer);

@@ -2,7 +2,7 @@ import { type CallOwner, detachedCall } from '../../call/call.js';
 import { startTimer, type Timer } from '../../support/clock.js';
 
 /** Milliseconds that cancelled work has to tidy up. A disk or a handler's stream that hangs must not hold a shutdown. */
-const TIDY_UP = 1000;
+const CLEANUP_TIMEOUT = 1000;
 
 /**
  * Makes shutdown wait for a download, which outlasts its calls. The signal fires when `shutdownTimeout` has passed.
@@ -17,7 +17,7 @@ export async function holdShutdown<T>(owner: CallOwner, work: (shutdown: AbortSi
   };
   lifetime.cancellation.subscribe({
     onCancel(): void {
-      timer = startTimer(end, TIDY_UP);
+      timer = startTimer(end, CLEANUP_TIMEOUT);
       // A microtask later, so that a call under way is cancelled by the shutdown itself, and its message says so.
       queueMicrotask(() => shutdown.abort(new DOMException('The client shut down', 'AbortError')));
     },

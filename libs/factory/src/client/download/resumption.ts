@@ -7,8 +7,14 @@ import { Cancellation } from '../../support/cancellation.js';
 import type { DownloadSettings } from './download-options.js';
 
 const LONGEST_DELAY = 10_000;
-const PASSING_CODES = new Set(['ResponseEnded', 'TransportError', 'ConnectionError', 'NameResolutionError', 'Timeout']);
-const PASSING_STATUSES = new Set<number | undefined>([408, 500, 502, 503, 504]);
+const TRANSIENT_CODES = new Set([
+  'ResponseEnded',
+  'TransportError',
+  'ConnectionError',
+  'NameResolutionError',
+  'Timeout',
+]);
+const TRANSIENT_STATUSES = new Set<number | undefined>([408, 500, 502, 503, 504]);
 
 /** Decides whether a broken download gets another try, and after what wait. */
 export class Resumption {
@@ -19,7 +25,7 @@ export class Resumption {
 
   /** Milliseconds to wait, or `undefined` to give up. `size` is how far the file has come. */
   delayAfter(error: unknown, size: number): number | undefined {
-    if (this.settings === undefined || !canPass(error)) return undefined;
+    if (this.settings === undefined || !isTransient(error)) return undefined;
     // Only new ground counts, or a server that starts over and breaks each time would be asked for ever.
     if (size > this.furthest) [this.furthest, this.tries] = [size, 0];
     const { maxRetries, delay } = this.settings;
@@ -37,8 +43,8 @@ export async function pause(delay: number, request: HttpRequest | undefined): Pr
   for (const unwatch of unwatchers) unwatch();
 }
 
-function canPass(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   if (!(error instanceof HttpRequestException)) return false;
-  if (error.code === 'StatusNotSuccess') return PASSING_STATUSES.has(error.status);
-  return PASSING_CODES.has(error.code) || error instanceof HttpProtocolException;
+  if (error.code === 'StatusNotSuccess') return TRANSIENT_STATUSES.has(error.status);
+  return TRANSIENT_CODES.has(error.code) || error instanceof HttpProtocolException;
 }

@@ -59,7 +59,7 @@ export class PageRequests {
 
   /** The request that the `Link` header asks for, if any. */
   fromHeader(response: HttpResponse): PageRequest | undefined {
-    const link = blame(response, 'InvalidResponse', '', () => nextLink(response.headers.getAll('link')));
+    const link = failOnInvalid(response, 'InvalidResponse', '', () => nextLink(response.headers.getAll('link')));
     return link === undefined ? undefined : this.fromLink(response, escapeHeaderUrl(link));
   }
 
@@ -68,7 +68,7 @@ export class PageRequests {
     if (!answer) return undefined;
     if (isUrl(answer)) return this.fromLink(response, answer);
     const prefix = '"next" must give a URL, { url, query, headers, body } or nothing: ';
-    const { url, query, headers, body } = blame(response, 'InvalidRequest', prefix, () =>
+    const { url, query, headers, body } = failOnInvalid(response, 'InvalidRequest', prefix, () =>
       readOwnOptions(nextPageRule, answer),
     );
     const { url: address, options: kept } = url === undefined ? this.first : this.movedTo(response, url);
@@ -100,7 +100,7 @@ export class PageRequests {
   }
 
   private movedTo(response: HttpResponse, link: string | URL): PageRequest {
-    const target = blame(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
+    const target = failOnInvalid(response, 'InvalidResponse', 'the link to the next page cannot be followed: ', () =>
       onService(resolveReference(withoutQueryKey(String(link), response), response.url), response),
     );
     if (leavesHttps(response.url, target)) {
@@ -151,7 +151,7 @@ function queryFor({ path }: Target, first: HttpQuery | undefined, viewKeys: read
   ]);
 }
 
-function blame<T>(
+function failOnInvalid<T>(
   response: HttpResponse,
   code: 'InvalidRequest' | 'InvalidResponse',
   prefix: string,

@@ -1,4 +1,4 @@
-import { liesOn, pathBelow } from '../../features/discovery/endpoint-location.js';
+import { isOnEndpoint, pathBelow } from '../../features/discovery/endpoint-location.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { splitQuery } from '../../message/url/query.js';
 import { parseTarget, type Target } from '../../message/url/url.js';
@@ -15,6 +15,6 @@ export function onService(link: Target, response: HttpResponse): Target {
   const [[sent], [asked]] = [splitQuery(request.path), splitQuery(service.path)];
   if (!sent.endsWith(asked)) return link;
   const prefix = sent.slice(0, sent.length - asked.length);
-  if (!liesOn(link, { origin: request.origin, prefix, host: request.headers.get('host') })) return link;
+  if (!isOnEndpoint(link, { origin: request.origin, prefix, host: request.headers.get('host') })) return link;
   return { origin: service.origin, path: pathBelow(prefix, link) };
 }

@@ -9,7 +9,7 @@ import { authRule, type AuthSettings } from './auth-options.js';
 import { providerSource } from './bearer-provider.js';
 import { oauth2Source } from './oauth2.js';
 import { queryKeyStep } from './query-key.js';
-import { NoToken } from './token.js';
+import { TokenError } from './token.js';
 import { TokenStore } from './token-store.js';
 
 /** Adds the client's credentials to requests for the origins that it names. */
@@ -54,7 +54,7 @@ function tokenStep(tokens: TokenStore): HttpHandlerFn {
     refusal: HttpResponse,
   ): Promise<HttpResponse> {
     if (!request.replayable) {
-      tokens.retire(refused, request);
+      tokens.invalidate(refused, request);
       return refusal;
     }
     const token = await tokens.replace(refused, request).catch((error: unknown) => {
@@ -64,13 +64,13 @@ function tokenStep(tokens: TokenStore): HttpHandlerFn {
     if (token === undefined) return refusal;
     refusal.discard();
     const response = await next(withHeader(request, 'authorization', token));
-    if (response.status === 401) tokens.distrust(token);
+    if (response.status === 401) tokens.backOff(token);
     return response;
   }
 
   return (request, next) => {
-    const kept = tokens.current();
-    if (kept !== undefined) return send(request, next, kept);
+    const cached = tokens.current();
+    if (cached !== undefined) return send(request, next, cached);
     return tokens.obtain(request).then(
       (token) => send(request, next, token),
       (error: unknown) => fail(request, error),
@@ -79,7 +79,7 @@ function tokenStep(tokens: TokenStore): HttpHandlerFn {
 }
 
 function fail({ call }: HttpRequest, error: unknown): never {
-  if (!(error instanceof NoToken)) throw error;
+  if (!(error instanceof TokenError)) throw error;
   throw call.fail(HttpRequestException, `no token: ${error.message}`, {
     code: 'UserAuthenticationError',
     cause: error.cause,

@@ -1,6 +1,6 @@
 import { conceal } from '../../errors/concealed-error.js';
 import { isRecord } from '../../support/records.js';
-import { bearerValue, type Grant, lifetimeOf, NoToken, type TokenSource } from './token.js';
+import { bearerValue, type Grant, lifetimeOf, TokenError, type TokenSource } from './token.js';
 
 /** A token that the client may keep and send for every caller. */
 export interface BearerToken {
@@ -19,14 +19,14 @@ export type BearerTokenProvider = (options: {
 
 export function providerSource(provider: BearerTokenProvider): TokenSource {
   return {
-    dependable: false,
-    async ask(forceRefresh): Promise<Grant> {
+    managed: false,
+    async fetch(forceRefresh): Promise<Grant> {
       let answer: unknown;
       try {
         answer = await provider({ forceRefresh });
       } catch (error) {
         const cause = conceal(error);
-        throw new NoToken(`the "auth.bearer" function threw ${cause.message}; it is in cause.original`, { cause });
+        throw new TokenError(`the "auth.bearer" function threw ${cause.message}; it is in cause.original`, { cause });
       }
       return readAnswer(answer);
     },
@@ -37,7 +37,7 @@ function readAnswer(answer: unknown): Grant {
   const authorization = bearerValue(isRecord(answer) ? answer.token : answer);
   const lifetime = isRecord(answer) ? lifetimeOf(answer.expiresIn) : undefined;
   if (authorization === undefined || (isRecord(answer) && lifetime === undefined)) {
-    throw new NoToken(
+    throw new TokenError(
       'the "auth.bearer" function must give a token that a header can carry, as a string or as { token, expiresIn }',
     );
   }

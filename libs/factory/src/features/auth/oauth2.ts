@@ -14,7 +14,7 @@ import { statusFailure } from '../../message/response-errors.js';
 import { isRecord } from '../../support/records.js';
 import { maskUrl } from '../../support/redaction.js';
 import type { OAuth2Settings } from './oauth2-options.js';
-import { basicValue, bearerValue, type Grant, lifetimeOf, NoToken, type TokenSource } from './token.js';
+import { basicValue, bearerValue, type Grant, lifetimeOf, TokenError, type TokenSource } from './token.js';
 
 const ASSUMED_LIFETIME = 300_000;
 const MAX_RESPONSE_SIZE = 1024 * 1024;
@@ -37,8 +37,8 @@ const KNOWN_ERRORS = new Set([
 export function oauth2Source(settings: OAuth2Settings, scope: FeatureScope): TokenSource {
   const endpoint = `the token endpoint ${maskUrl(settings.tokenUrl.origin + settings.tokenUrl.path)}`;
   return {
-    dependable: true,
-    async ask(): Promise<Grant> {
+    managed: true,
+    async fetch(): Promise<Grant> {
       let response: HttpResponse;
       let text: string;
       try {
@@ -46,11 +46,11 @@ export function oauth2Source(settings: OAuth2Settings, scope: FeatureScope): Tok
         text = await response.text();
       } catch (error) {
         if (error instanceof HttpTimeoutException && error.phase === 'total')
-          throw new NoToken(`${endpoint} gave no answer within "auth.oauth2.timeout"`, { cause: error });
+          throw new TokenError(`${endpoint} gave no answer within "auth.oauth2.timeout"`, { cause: error });
         if (error instanceof HttpRequestException)
-          throw new NoToken(`the request to ${endpoint} failed with ${error.code}`, { cause: error });
+          throw new TokenError(`the request to ${endpoint} failed with ${error.code}`, { cause: error });
         const cause = conceal(error);
-        throw new NoToken(`the request to ${endpoint} threw ${cause.message}`, { cause });
+        throw new TokenError(`the request to ${endpoint} threw ${cause.message}`, { cause });
       }
       const body = parseIfJson(text, JSON.parse);
       return readGrant(endpoint, response, isRecord(body) ? body : {});
@@ -88,12 +88,12 @@ function readGrant(endpoint: string, response: HttpResponse, body: Record<string
   if (authorization === undefined) {
     const named = typeof body.error === 'string' && KNOWN_ERRORS.has(body.error) ? ` (${body.error})` : '';
     const answered = `${endpoint} answered ${response.status}${named}`;
-    if (response.ok) throw new NoToken(`${answered}, but not with JSON that has a usable "access_token"`);
+    if (response.ok) throw new TokenError(`${answered}, but not with JSON that has a usable "access_token"`);
     const hint = response.status >= 300 && response.status < 400 ? '; a token request follows no redirect' : '';
-    throw new NoToken(answered + hint, { cause: statusFailure(response) });
+    throw new TokenError(answered + hint, { cause: statusFailure(response) });
   }
   // Servers give plain bearer tokens all sorts of type names, so only those that need a proof are refused.
   if (typeof body.token_type === 'string' && /^(?:dpop|mac|pop)$/i.test(body.token_type))
-    throw new NoToken(`${endpoint} gave a ${body.token_type} token, and only bearer tokens can be sent`);
+    throw new TokenError(`${endpoint} gave a ${body.token_type} token, and only bearer tokens can be sent`);
   return { authorization, lifetime: lifetimeOf(body.expires_in) ?? ASSUMED_LIFETIME };
 }

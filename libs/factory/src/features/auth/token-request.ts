@@ -1,7 +1,7 @@
 import type { Cancellation } from '../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
-import { type Grant, NoToken } from './token.js';
+import { type Grant, TokenError } from './token.js';
 
 const PROVIDER_TIMEOUT = 10_000;
 
@@ -16,9 +16,9 @@ export class TokenRequest {
 
   constructor(
     private readonly grant: Promise<Grant>,
-    private readonly endsByItself: boolean,
+    private readonly hasOwnTimeout: boolean,
   ) {
-    this.deadline = endsByItself ? Infinity : now() + PROVIDER_TIMEOUT;
+    this.deadline = hasOwnTimeout ? Infinity : now() + PROVIDER_TIMEOUT;
     grant.then(
       () => (this.endedAt = now()),
       () => {
@@ -29,18 +29,19 @@ export class TokenRequest {
   }
 
   /** Whether another caller should wait for it. A user's function that everyone gave up on may never answer. */
-  get underWay(): boolean {
+  get inFlight(): boolean {
     return this.endedAt === undefined && !this.abandoned && now() < this.deadline;
   }
 
   /** The timer is the waiter's, so that none is left once the calls have ended. */
   async wait(cancellation: Cancellation): Promise<Grant> {
-    if (this.endsByItself || this.endedAt !== undefined) return cancellation.race(this.grant);
+    if (this.hasOwnTimeout || this.endedAt !== undefined) return cancellation.race(this.grant);
     let timer: Timer | undefined;
     const overdue = new Promise<never>((_, reject) => {
       timer = startTimer(() => {
         const hint = 'a call of its own through this client needs "auth: false", and no "resilience.concurrency"';
-        reject(new NoToken(`the "auth.bearer" function gave no token in ${formatDuration(PROVIDER_TIMEOUT)}; ${hint}`));
+        const limit = formatDuration(PROVIDER_TIMEOUT);
+        reject(new TokenError(`the "auth.bearer" function gave no token in ${limit}; ${hint}`));
       }, this.deadline - now());
     });
     this.waiters++;

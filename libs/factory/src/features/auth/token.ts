@@ -10,14 +10,14 @@ export interface Grant {
 
 /** Where tokens come from. */
 export interface TokenSource {
-  /** Rejects with `NoToken` only. */
-  ask(forceRefresh: boolean): Promise<Grant>;
+  /** Rejects with `TokenError` only. */
+  fetch(forceRefresh: boolean): Promise<Grant>;
   /** Set if every grant has a lifetime, and every ask ends by itself. */
-  readonly dependable: boolean;
+  readonly managed: boolean;
 }
 
 /** Why there is no token. Many calls may wait for one ask, and each makes its own exception from this. It holds no secret. */
-export class NoToken extends Error {}
+export class TokenError extends Error {}
 
 /** The `Authorization` value for a token, which may come with its scheme or a file's line end. `undefined` if it is none. */
 export function bearerValue(token: unknown): string | undefined {

@@ -48,14 +48,14 @@ export function qualified(name: string, suffix: string | undefined): string {
 export async function withChannel<T>(
   servers: readonly string[] | undefined,
   signal: AbortSignal,
-  ask: (channel: Resolver) => Promise<T>,
+  run: (channel: Resolver) => Promise<T>,
 ): Promise<T> {
   const channel = new Resolver({ timeout: 1000, tries: 3 });
   if (servers !== undefined) channel.setServers(servers);
   const cancel = (): void => channel.cancel();
   signal.addEventListener('abort', cancel);
   try {
-    return await ask(channel);
+    return await run(channel);
   } finally {
     signal.removeEventListener('abort', cancel);
     cancel();

@@ -13,7 +13,7 @@ export function locationOf({ headers }: HttpResponse, base: string): Target | un
 }
 
 /** Whether a URL lies on an endpoint: under its path, and at its address or at the `Host` that it is sent. */
-export function liesOn(
+export function isOnEndpoint(
   target: Target,
   { origin, prefix, host }: Pick<Endpoint, 'origin' | 'prefix' | 'host'>,
 ): boolean {

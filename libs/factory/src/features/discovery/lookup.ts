@@ -29,23 +29,23 @@ export interface Answer {
 }
 
 /**
- * Asks each source until one has endpoints. A failure is passed over, unless it is that of `trusted`, whose last list
+ * Asks each source until one has endpoints. A failure is passed over, unless it is that of `lastSource`, whose last list
  * is worth more than the word of a later source. A name is unknown only if every source has said so.
  */
 export async function lookUp(
   service: ServiceName,
   sources: readonly Source[],
-  trusted: Source | undefined,
+  lastSource: Source | undefined,
   signal: AbortSignal,
 ): Promise<Answer> {
   const failures: unknown[] = [];
   for (const source of sources) {
     signal.throwIfAborted();
     try {
-      const found = endpointsRule.read((await ask(source, service, signal)) ?? [], source.at);
+      const found = endpointsRule.read((await querySource(source, service, signal)) ?? [], source.at);
       if (found.length > 0) return { source, endpoints: endpointsOf(service, found, source.at) };
     } catch (error) {
-      if (source === trusted) throw error;
+      if (source === lastSource) throw error;
       failures.push(error);
     }
   }
@@ -54,7 +54,7 @@ export async function lookUp(
 }
 
 /** Each source has a time limit of its own, so that one that hangs does not hide those after it. */
-async function ask(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
+async function querySource(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
   const controller = new AbortController();
   const cancellation = new Cancellation();
   cancellation.subscribe({ onCancel: () => controller.abort() });

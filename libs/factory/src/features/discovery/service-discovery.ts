@@ -15,7 +15,7 @@ import type { CircuitBreaker } from '../resilience/breaker/circuit-breaker.js';
 import { resilienceFeature } from '../resilience/resilience.js';
 import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
 import { discoveryRule, type DiscoverySettings } from './discovery-options.js';
-import { liesOn, locationOf, pathBelow } from './endpoint-location.js';
+import { isOnEndpoint, locationOf, pathBelow } from './endpoint-location.js';
 import { listedResolver } from './listed-services.js';
 import type { Source } from './lookup.js';
 import { describeFailure, Service, type ServiceContext } from './service.js';
@@ -76,7 +76,7 @@ class ServiceDiscovery implements FeatureState {
   /** For a redirect that came from the logical origin `from`: a URL on a discovered endpoint as the service's own URL. */
   logicalTarget(target: Target, from: string): Target {
     if (target.origin === from) return target;
-    const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => liesOn(target, candidate));
+    const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => isOnEndpoint(target, candidate));
     if (endpoint === undefined) return target;
     return { ...target, origin: from, path: pathBelow(endpoint.prefix, target) };
   }
@@ -130,7 +130,7 @@ class ServiceDiscovery implements FeatureState {
         return response;
       },
       (error: unknown) => {
-        if (isUnreachable(error)) service.suspect();
+        if (isUnreachable(error)) service.refreshSoon();
         throw error;
       },
     );
@@ -141,7 +141,7 @@ class ServiceDiscovery implements FeatureState {
     if (tiers.length === 0) return undefined;
     const tried = attempt === 1 ? undefined : triedOrigins.get(call);
     const endpoint =
-      (tried === undefined ? this.redirectedTo(tiers, request) : this.another(tiers, tried)) ??
+      (tried === undefined ? this.redirectedTo(tiers, request) : this.retryEndpoint(tiers, tried)) ??
       choose(tiers, this.balance, this.isClosed) ??
       // Every breaker is open, and it is for one of them to say so.
       choose(tiers, this.balance, () => true);
@@ -153,11 +153,13 @@ class ServiceDiscovery implements FeatureState {
   /** The one that a redirect named. A follower that points to its leader would only point there again. */
   private redirectedTo(tiers: readonly Endpoint[][], { call, redirected }: HttpRequest): Endpoint | undefined {
     const target = redirected === true ? lastLocation.get(call) : undefined;
-    return target && choose(tiers, this.balance, (endpoint) => liesOn(target, endpoint) && this.isClosed(endpoint));
+    return (
+      target && choose(tiers, this.balance, (endpoint) => isOnEndpoint(target, endpoint) && this.isClosed(endpoint))
+    );
   }
 
   /** One that the call has not tried, or else any but its last. */
-  private another(tiers: readonly Endpoint[][], tried: readonly string[]): Endpoint | undefined {
+  private retryEndpoint(tiers: readonly Endpoint[][], tried: readonly string[]): Endpoint | undefined {
     const apartFrom = (origins: readonly string[]): Endpoint | undefined =>
       choose(tiers, this.balance, (endpoint) => !origins.includes(endpoint.origin) && this.isClosed(endpoint));
     return apartFrom(tried) ?? apartFrom(tried.slice(-1));

@@ -11,10 +11,10 @@ import type { ServiceName } from './service-name.js';
 /** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
 const STALE_WAIT = 1000;
 /** The least time between lookups that failures bring forward. */
-const SHORTEST_PAUSE = 1000;
-const LONGEST_PAUSE = 30_000;
+const MIN_BACKOFF = 1000;
+const MAX_BACKOFF = 30_000;
 /** A name that nobody knows may be a service that is just starting. */
-const UNKNOWN_FOR = 5000;
+const NEGATIVE_TTL = 5000;
 
 /** What all of a client's services share. */
 export interface ServiceContext {
@@ -61,8 +61,8 @@ export class Service {
   }
 
   /** Brings the next lookup forward: an endpoint that takes no connection may have been replaced. */
-  suspect(): void {
-    if (this.failure === undefined) this.dueAt = Math.min(this.dueAt, this.checkedAt + SHORTEST_PAUSE);
+  refreshSoon(): void {
+    if (this.failure === undefined) this.dueAt = Math.min(this.dueAt, this.checkedAt + MIN_BACKOFF);
   }
 
   /** Ends the lookup under way, if there is one. */
@@ -122,7 +122,7 @@ export class Service {
     this.tiers = rank(this.answer.endpoints);
     this.failure = undefined;
     this.checkedAt = now();
-    this.dueAt = this.checkedAt + (source === undefined ? Math.min(refresh, UNKNOWN_FOR) : refresh);
+    this.dueAt = this.checkedAt + (source === undefined ? Math.min(refresh, NEGATIVE_TTL) : refresh);
     if (recovered) scope.logger.log(`The endpoints of ${printable(this.origin)} are up to date again.`);
   }
 
@@ -130,9 +130,9 @@ export class Service {
     const { refresh, scope } = this.context;
     const count = (this.failure?.count ?? 0) + 1;
     // With no list every call fails, so the pause does not grow.
-    const pause = this.answer === undefined ? SHORTEST_PAUSE : SHORTEST_PAUSE * 2 ** (count - 1);
+    const backoff = this.answer === undefined ? MIN_BACKOFF : MIN_BACKOFF * 2 ** (count - 1);
     this.failure = { cause, count };
-    this.dueAt = now() + Math.min(pause, LONGEST_PAUSE, refresh);
+    this.dueAt = now() + Math.min(backoff, MAX_BACKOFF, refresh);
     if (count > 1 || this.tiers.length === 0) return;
     scope.logger.warn(
       `The endpoints of ${printable(this.origin)} could not be refreshed (${describeFailure(cause)}). The last good list stays in use.`,

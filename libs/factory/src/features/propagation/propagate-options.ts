@@ -17,7 +17,7 @@ export interface PropagateOptions {
 
 export type PropagateSettings = NonNullable<Read<typeof propagateRule>>;
 
-const OF_ONE_MESSAGE =
+const PER_MESSAGE_HEADER =
   /^(?:host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|accept-encoding|content-(?:length|type|encoding))$/;
 
 const headerName = refine(text, (written, at) => {
@@ -26,7 +26,8 @@ const headerName = refine(text, (written, at) => {
     throw at.error('is not the name of a header. List each name in full, as an item of its own.');
   if (name === 'idempotency-key')
     throw at.error('is Idempotency-Key, which would make different calls look like one. Use "idempotencyKey".');
-  if (OF_ONE_MESSAGE.test(name)) throw at.error(`is "${name}", which describes the inbound message alone. Remove it.`);
+  if (PER_MESSAGE_HEADER.test(name))
+    throw at.error(`is "${name}", which describes the inbound message alone. Remove it.`);
   return name;
 });
 

@@ -45,9 +45,9 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
   }
 
   /** Whether the client and the call have left this header to propagation: they neither set it nor removed it. */
-  function isOpen(request: HttpRequest, name: string): boolean {
+  function mayPropagate(request: HttpRequest, name: string): boolean {
     // A trace state means something only beside the parent that it came with.
-    if (name === 'tracestate' && !isOpen(request, 'traceparent')) return false;
+    if (name === 'tracestate' && !mayPropagate(request, 'traceparent')) return false;
     if (setByClient.includes(name) || (request.headers.has(name) && !BUILT_IN.includes(name))) return false;
     return !namesIn(callOf(request).settings.headers).includes(name);
   }
@@ -59,10 +59,10 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
     if (inbound !== undefined) {
       for (const name of namesFor(request)) {
         const value = inbound.headers.get(name);
-        if (value !== undefined && isHeaderValue(value) && isOpen(request, name)) values[name] = value;
+        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, name)) values[name] = value;
       }
     }
-    if (idHeader !== undefined && isOpen(request, idHeader))
+    if (idHeader !== undefined && mayPropagate(request, idHeader))
       values[idHeader] = usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID();
     const headers = HttpHeaders.of(values);
     sentTraceId.set(call, inbound?.traceId ?? traceIdIn(headers) ?? correlationIdIn(headers));

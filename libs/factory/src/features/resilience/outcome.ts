@@ -15,7 +15,7 @@ export type AttemptOutcome =
 export type OutcomePredicate = (outcome: AttemptOutcome) => boolean | undefined | PromiseLike<boolean | undefined>;
 
 // RFC 9113 §7: NO_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL and ENHANCE_YOUR_CALM. The rest mean a broken peer.
-const PASSING_HTTP2_ERRORS = new Set([0, 2, 7, 8, 11]);
+const TRANSIENT_HTTP2_ERRORS = new Set([0, 2, 7, 8, 11]);
 const BROKEN_HANDSHAKES = new Set<unknown>(['ECONNRESET', 'EPIPE', 'ETIMEDOUT']);
 
 export function isTransientStatus(status: number): boolean {
@@ -28,7 +28,7 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
   const { judgedStatus } = annotationsOf(error);
   if (judgedStatus !== undefined) return isTransientStatus(judgedStatus);
   if (error instanceof HttpTimeoutException) return error.phase !== 'total';
-  if (error instanceof HttpProtocolException) return PASSING_HTTP2_ERRORS.has(error.errorCode);
+  if (error instanceof HttpProtocolException) return TRANSIENT_HTTP2_ERRORS.has(error.errorCode);
   switch (error.code) {
     case 'NameResolutionError':
     case 'ConnectionError':
@@ -60,7 +60,7 @@ export function failed(request: HttpRequest, error: unknown): AttemptOutcome | u
 }
 
 /** Asks the user's predicate. If that throws, or the call ends meanwhile, nobody will get the response, so it is discarded. */
-export async function ask(predicate: OutcomePredicate, outcome: AttemptOutcome): Promise<boolean | undefined> {
+export async function runPredicate(predicate: OutcomePredicate, outcome: AttemptOutcome): Promise<boolean | undefined> {
   try {
     const answer = predicate(outcome);
     if (!isThenable(answer)) return answer;
@@ -76,7 +76,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** Gives the caller an attempt's outcome as it was. */
-export function handBack({ response, error }: AttemptOutcome): HttpResponse {
+export function unwrap({ response, error }: AttemptOutcome): HttpResponse {
   if (response === undefined) throw error;
   return response;
 }

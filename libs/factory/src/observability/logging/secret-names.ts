@@ -11,18 +11,18 @@ export class SecretNames {
   private readonly listed: ReadonlySet<string>;
 
   constructor(listed: readonly string[]) {
-    this.listed = new Set(listed.map(squeeze));
+    this.listed = new Set(listed.map(normalize));
   }
 
   has(name: string): boolean {
-    const squeezed = squeeze(name);
-    if (this.listed.has(squeezed) || SECRET_PART.test(squeezed)) return true;
+    const normalized = normalize(name);
+    if (this.listed.has(normalized) || SECRET_PART.test(normalized)) return true;
     // The last step of `user[email]` or `user.email` is a name in its own right.
-    if (name.split(/[[\].:]/).some((step) => this.listed.has(squeeze(step)))) return true;
+    if (name.split(/[[\].:]/).some((step) => this.listed.has(normalize(step)))) return true;
     return (name.match(WORD) ?? []).some((word) => SECRET_WORD.test(word.toLowerCase()));
   }
 }
 
-function squeeze(name: string): string {
+function normalize(name: string): string {
   return name.toLowerCase().replace(/[\s_.-]/g, '');
 }

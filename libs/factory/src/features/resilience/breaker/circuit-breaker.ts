@@ -13,12 +13,12 @@ import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
 import {
   answered,
-  ask,
   type AttemptOutcome,
   failed,
-  handBack,
   isTransientStatus,
   type OutcomePredicate,
+  runPredicate,
+  unwrap,
 } from '../outcome.js';
 import type { ResilienceEvent } from '../resilience-events.js';
 import type { ResilienceStats } from '../resilience-stats.js';
@@ -100,15 +100,15 @@ export class CircuitBreaker implements FeatureState {
 
 /** Lets one attempt through a circuit, and reports how it ended. */
 class BreakerPermit {
-  private readonly period: number;
-  private readonly sendsBefore: number;
+  private readonly generation: number;
+  private readonly attemptsBefore: number;
 
   constructor(
     private readonly circuit: Circuit,
     private readonly request: HttpRequest,
   ) {
-    this.period = circuit.period;
-    this.sendsBefore = callOf(request).attempts.count;
+    this.generation = circuit.generation;
+    this.attemptsBefore = callOf(request).attempts.count;
   }
 
   run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
@@ -117,13 +117,13 @@ class BreakerPermit {
     const sending = this.circuit.state === 'closed' ? next(request) : untilCancelled(request, next);
     return sending.then(
       (response) => {
-        if (isFailure !== undefined) return this.consult(isFailure, answered(request, response));
+        if (isFailure !== undefined) return this.classify(isFailure, answered(request, response));
         this.leave(verdictOnStatus(response.status));
         return response;
       },
       (error: unknown) => {
         const outcome = this.outcomeOf(error);
-        if (isFailure !== undefined && outcome !== undefined) return this.consult(isFailure, outcome);
+        if (isFailure !== undefined && outcome !== undefined) return this.classify(isFailure, outcome);
         this.leave(verdictOn(outcome));
         throw error;
       },
@@ -133,38 +133,39 @@ class BreakerPermit {
   private outcomeOf(error: unknown): AttemptOutcome | undefined {
     const outcome = failed(this.request, error);
     // Time that ran out in the queue for a connection, or in a handler, is not the origin's doing.
-    const neverTried = outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.count === this.sendsBefore;
+    const neverTried =
+      outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.count === this.attemptsBefore;
     return neverTried ? undefined : outcome;
   }
 
-  private async consult(isFailure: OutcomePredicate, outcome: AttemptOutcome): Promise<HttpResponse> {
+  private async classify(isFailure: OutcomePredicate, outcome: AttemptOutcome): Promise<HttpResponse> {
     try {
-      const answer = (await ask(isFailure, outcome)) ?? undefined;
+      const answer = (await runPredicate(isFailure, outcome)) ?? undefined;
       if (answer === undefined) this.leave(verdictOn(outcome));
-      else this.leave(answer ? 'bad' : 'good');
+      else this.leave(answer ? 'failure' : 'success');
     } catch (error) {
       // An async predicate cannot be waited for once the call has timed out, and the timeout must still count.
-      this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'nothing');
+      this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'ignored');
       throw error;
     }
-    return handBack(outcome);
+    return unwrap(outcome);
   }
 
   private leave(verdict: Verdict): void {
-    this.circuit.leave(this.period, verdict);
+    this.circuit.leave(this.generation, verdict);
   }
 }
 
 function verdictOn(outcome: AttemptOutcome | undefined): Verdict {
-  if (outcome === undefined) return 'nothing';
+  if (outcome === undefined) return 'ignored';
   if (outcome.response !== undefined) return verdictOnStatus(outcome.response.status);
-  if (ORIGIN_FAULTS.has(outcome.error.code)) return 'bad';
+  if (ORIGIN_FAULTS.has(outcome.error.code)) return 'failure';
   const { judgedStatus } = annotationsOf(outcome.error);
-  return judgedStatus === undefined ? 'nothing' : verdictOnStatus(judgedStatus);
+  return judgedStatus === undefined ? 'ignored' : verdictOnStatus(judgedStatus);
 }
 
 // A 429 is about one caller's quota, not the origin's health.
 function verdictOnStatus(status: number): Verdict {
-  if (status === 429) return 'nothing';
-  return isTransientStatus(status) ? 'bad' : 'good';
+  if (status === 429) return 'ignored';
+  return isTransientStatus(status) ? 'failure' : 'success';
 }

@@ -9,7 +9,7 @@ const PROBES_TO_CLOSE = 3;
 export const BREAK_JITTER = 0.2;
 
 /** What an attempt says of its origin. */
-export type Verdict = 'good' | 'bad' | 'nothing';
+export type Verdict = 'success' | 'failure' | 'ignored';
 
 /** One origin's breaker. It has no timer: a break ends when the first request after it looks at the clock. */
 export class Circuit implements KeyedState {
@@ -17,7 +17,7 @@ export class Circuit implements KeyedState {
   rejected = 0;
   state: BreakerState = 'closed';
   /** Grows with each change, so that an attempt from an earlier state cannot pass for a probe or reopen the breaker. */
-  period = 0;
+  generation = 0;
   private readonly attempts: RollingCount;
   private readonly failures: RollingCount;
   /** Failures in a row while closed; good probes while half-open. */
@@ -60,27 +60,27 @@ export class Circuit implements KeyedState {
     if (this.state === 'open') this.change('half-open');
   }
 
-  leave(period: number, verdict: Verdict): void {
+  leave(generation: number, verdict: Verdict): void {
     const time = (this.usedAt = now());
     this.inFlight--;
-    if (period !== this.period) return;
+    if (generation !== this.generation) return;
     this.probing = false;
-    if (verdict === 'nothing') return;
+    if (verdict === 'ignored') return;
     if (this.state === 'closed') this.count(verdict, time);
-    else if (verdict === 'bad') this.open(time);
+    else if (verdict === 'failure') this.open(time);
     else if (++this.streak === PROBES_TO_CLOSE) this.change('closed');
   }
 
   /** The origin is forgotten, which to a listener is the same as closed. */
   drop(): void {
-    if (this.state === 'closed') this.period++;
+    if (this.state === 'closed') this.generation++;
     else this.change('closed');
   }
 
   private count(verdict: Verdict, time: number): void {
     this.attempts.add(time);
-    if (verdict === 'bad') this.failures.add(time);
-    this.streak = verdict === 'bad' ? this.streak + 1 : 0;
+    if (verdict === 'failure') this.failures.add(time);
+    this.streak = verdict === 'failure' ? this.streak + 1 : 0;
     const { consecutiveFailures, minimumCalls, failureRatio } = this.settings;
     const attempts = this.attempts.total(time);
     const mostlyFails = attempts >= minimumCalls && this.failures.total(time) / attempts >= failureRatio;
@@ -97,7 +97,7 @@ export class Circuit implements KeyedState {
   private change(state: BreakerState): void {
     const previous = this.state;
     this.state = state;
-    this.period++;
+    this.generation++;
     this.streak = 0;
     this.scope.emit({ type: 'breakerState', client: this.scope.name, origin: this.origin, state, previous });
   }

@@ -49,18 +49,18 @@ export class Fallback implements FeatureState {
   }
 
   private async replaceStatus(response: HttpResponse, request: HttpRequest): Promise<HttpResponse> {
-    return (await this.offer(statusFailure(response), request)) ?? response;
+    return (await this.substitute(statusFailure(response), request)) ?? response;
   }
 
   private async replaceError(error: unknown, request: HttpRequest): Promise<HttpResponse> {
-    if (!callOf(request).recognizes(error) || !isCovered(error)) throw error;
-    const response = await this.offer(error, request);
+    if (!callOf(request).recognizes(error) || !allowsFallback(error)) throw error;
+    const response = await this.substitute(error, request);
     if (response === undefined) throw error;
     return response;
   }
 
-  private async offer(error: HttpRequestException, request: HttpRequest): Promise<HttpResponse | undefined> {
-    const answer = await consult(this.fallback, error, request);
+  private async substitute(error: HttpRequestException, request: HttpRequest): Promise<HttpResponse | undefined> {
+    const answer = await runFallback(this.fallback, error, request);
     if (answer === undefined) return undefined;
     const response = adoptResponse(answer, request, '"resilience.fallback"');
     // The fallback may answer with these bytes again.
@@ -71,14 +71,18 @@ export class Fallback implements FeatureState {
   }
 }
 
-function isCovered(error: HttpRequestException): boolean {
+function allowsFallback(error: HttpRequestException): boolean {
   if (error.code === 'Canceled' || error.code === 'InvalidRequest') return false;
   const { judgedStatus } = annotationsOf(error);
   return error.code !== 'StatusNotSuccess' || judgedStatus === undefined || isTransientStatus(judgedStatus);
 }
 
 /** Runs the fallback under a cancellation of its own: the call's may be spent on the timeout, yet the caller can still give up. */
-async function consult(fallback: HttpFallback, error: HttpRequestException, request: HttpRequest): Promise<unknown> {
+async function runFallback(
+  fallback: HttpFallback,
+  error: HttpRequestException,
+  request: HttpRequest,
+): Promise<unknown> {
   const { lifetime } = callOf(request);
   if (lifetime.cancellation.reason instanceof HttpCanceledException) throw lifetime.cancellation.reason;
   const cancellation = new Cancellation();

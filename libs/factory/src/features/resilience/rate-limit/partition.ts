@@ -4,9 +4,9 @@ import type { CancelListener } from '../../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../../support/clock.js';
 import { type Linked, LinkedList } from '../../../support/linked-list.js';
 import type { KeyedState } from '../../../support/state-table.js';
+import type { GuardedStore } from './guarded-store.js';
 import { PermitLog } from './permit-log.js';
 import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
-import type { StoreLink } from './store-link.js';
 
 /** Spreads the processes that wait for the same window, so that it is not always the same one that comes first. */
 const STORE_JITTER = 10;
@@ -15,7 +15,7 @@ const STORE_JITTER = 10;
 export interface Limiter {
   readonly client: string;
   readonly settings: RateLimitSettings;
-  readonly store: StoreLink | undefined;
+  readonly store: GuardedStore | undefined;
   waiting: number;
   tooLong(request: HttpRequest, wait: number): Error;
   storeIsDown(request: HttpRequest): Error;
@@ -36,7 +36,7 @@ export class Partition implements KeyedState {
   private readonly log: PermitLog;
   private readonly waiters = new LinkedList<Waiter>();
   private timer: Timer | undefined = undefined;
-  private asking = false;
+  private storePending = false;
   /** The time before which the store has nothing to give. */
   private emptyUntil = 0;
 
@@ -48,7 +48,7 @@ export class Partition implements KeyedState {
   }
 
   get busy(): boolean {
-    return this.waiters.size > 0 || this.asking;
+    return this.waiters.size > 0 || this.storePending;
   }
 
   /** Takes a permit if that needs no waiting and no store. */
@@ -107,7 +107,7 @@ export class Partition implements KeyedState {
   private serve(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    if (this.waiters.size === 0 || this.asking) return;
+    if (this.waiters.size === 0 || this.storePending) return;
     const { store } = this.limiter;
     const time = now();
     if (store === undefined) this.serveLocally(time);
@@ -115,17 +115,17 @@ export class Partition implements KeyedState {
     else this.requestPermits(store);
   }
 
-  private requestPermits(store: StoreLink): void {
+  private requestPermits(store: GuardedStore): void {
     const { client, settings } = this.limiter;
     // One question covers all who wait, so the store's round trip does not cap the rate.
     const { limit, per } = settings;
     const count = Math.min(this.waiters.size, limit);
-    this.asking = true;
+    this.storePending = true;
     void runDetached(async () => {
       const grant = await store.take({ client, partition: this.key, limit, per, count });
-      this.asking = false;
-      if (grant === undefined) this.serveWithout(store);
-      else this.serveFrom(grant, count);
+      this.storePending = false;
+      if (grant === undefined) this.serveWithoutStore(store);
+      else this.serveGrant(grant, count);
     });
   }
 
@@ -139,17 +139,17 @@ export class Partition implements KeyedState {
     this.serveIn(this.log.waitFor(0, time));
   }
 
-  private serveFrom({ granted, retryAfter }: PermitGrant, count: number): void {
+  private serveGrant({ granted, retryAfter }: PermitGrant, count: number): void {
     const time = now();
     this.admit(granted, time);
     if (granted < count) {
       this.emptyUntil = time + Math.min(Math.max(retryAfter, 1), this.limiter.settings.per);
-      this.dismiss(time, (ahead) => this.expectedWait(time, ahead));
+      this.rejectOverdue(time, (ahead) => this.expectedWait(time, ahead));
     }
     this.serve();
   }
 
-  private serveWithout(store: StoreLink): void {
+  private serveWithoutStore(store: GuardedStore): void {
     if (store.settings.onError === 'reject') {
       for (const waiter of this.waiters.toArray())
         if (this.isWaiting(waiter)) waiter.onCancel(this.limiter.storeIsDown(waiter.request));
@@ -159,7 +159,7 @@ export class Partition implements KeyedState {
     this.serveLocally(time);
     // From here on the line has a timer, and whoever joins it is judged by this wait.
     if (this.waiters.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
-    this.dismiss(time, (ahead) => this.log.waitFor(ahead, time));
+    this.rejectOverdue(time, (ahead) => this.log.waitFor(ahead, time));
   }
 
   /** The store's permits are logged too, so that its failure does not start the count afresh. */
@@ -172,7 +172,7 @@ export class Partition implements KeyedState {
   }
 
   /** Refuses those whose turn now proves to be too far off. */
-  private dismiss(time: number, waitFor: (ahead: number) => number): void {
+  private rejectOverdue(time: number, waitFor: (ahead: number) => number): void {
     let ahead = 0;
     for (const waiter of this.waiters.toArray()) {
       if (!this.isWaiting(waiter)) continue;

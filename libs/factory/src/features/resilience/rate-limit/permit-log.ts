@@ -3,7 +3,7 @@ const RESOLUTION = 100;
 
 interface Batch {
   readonly takenAt: number;
-  backAt: number;
+  expiresAt: number;
   count: number;
 }
 
@@ -21,7 +21,7 @@ export class PermitLog {
   ) {}
 
   free(time: number): number {
-    while ((this.batches[0]?.backAt ?? Infinity) <= time) this.taken -= this.batches.shift()?.count ?? 0;
+    while ((this.batches[0]?.expiresAt ?? Infinity) <= time) this.taken -= this.batches.shift()?.count ?? 0;
     return Math.max(0, this.limit - this.taken);
   }
 
@@ -30,9 +30,9 @@ export class PermitLog {
     const last = this.batches.at(-1);
     this.taken += count;
     if (last === undefined || time - last.takenAt >= this.per / RESOLUTION) {
-      this.batches.push({ takenAt: time, backAt: time + this.per, count });
+      this.batches.push({ takenAt: time, expiresAt: time + this.per, count });
     } else {
-      last.backAt = time + this.per;
+      last.expiresAt = time + this.per;
       last.count += count;
     }
   }
@@ -44,6 +44,6 @@ export class PermitLog {
     let missing = this.taken - this.limit + (ahead % this.limit) + 1;
     if (missing <= 0) return rounds;
     const batch = this.batches.find(({ count }) => (missing -= count) <= 0);
-    return (batch?.backAt ?? time) - time + rounds;
+    return (batch?.expiresAt ?? time) - time + rounds;
   }
 }

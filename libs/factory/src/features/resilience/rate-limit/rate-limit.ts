@@ -10,9 +10,9 @@ import { now } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
 import type { ResilienceStats } from '../resilience-stats.js';
+import { GuardedStore, STORE_BACKOFF } from './guarded-store.js';
 import { type Limiter, Partition } from './partition.js';
 import type { RateLimitSettings } from './rate-limit-options.js';
-import { STORE_PAUSE, StoreLink } from './store-link.js';
 
 const MAX_PARTITIONS = 100_000;
 const MAX_WAITING = 10_000;
@@ -21,7 +21,7 @@ const LONGEST_KEY = 128;
 /** Holds requests back so that the client stays within a quota, and refuses at once those that would wait too long. */
 export class RateLimit implements Limiter, FeatureState {
   readonly client: string;
-  readonly store: StoreLink | undefined;
+  readonly store: GuardedStore | undefined;
   waiting = 0;
   private rejected = 0;
   private readonly partitions: StateTable<Partition>;
@@ -31,7 +31,7 @@ export class RateLimit implements Limiter, FeatureState {
     private readonly scope: ClientScope<RejectionEvent>,
   ) {
     this.client = scope.name;
-    this.store = settings.store && new StoreLink(settings.store, scope);
+    this.store = settings.store && new GuardedStore(settings.store, scope);
     this.partitions = new StateTable(MAX_PARTITIONS, settings.per, (key) => new Partition(key, this));
   }
 
@@ -49,7 +49,7 @@ export class RateLimit implements Limiter, FeatureState {
   }
 
   storeIsDown(request: HttpRequest): Error {
-    return this.refuse(request, `cannot be checked: its store is down, and "onError" is 'reject'`, STORE_PAUSE);
+    return this.refuse(request, `cannot be checked: its store is down, and "onError" is 'reject'`, STORE_BACKOFF);
   }
 
   stats(): Pick<ResilienceStats, 'rateLimit'> {

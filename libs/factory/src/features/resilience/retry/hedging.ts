@@ -6,7 +6,7 @@ import type { Cancellation, CancelListener } from '../../../support/cancellation
 import { now, startTimer, type Timer } from '../../../support/clock.js';
 import { answered, type AttemptOutcome, failed, isLocalRejection, isTransientStatus } from '../outcome.js';
 import { about } from '../resilience-events.js';
-import { isRepeatable, type ResendContext, skipsWaits, waitAfter, wantsAnother } from './resend.js';
+import { isRepeatable, isRetryable, type ResendContext, skipsWaits, waitAfter } from './resend.js';
 import type { HedgingSettings, RetrySettings } from './retry-options.js';
 
 export function isHedgeable(request: HttpRequest): boolean {
@@ -33,7 +33,7 @@ export class HedgedRequest implements CancelListener {
     private readonly original: HttpRequest,
     private readonly next: HttpNext,
     private readonly settings: HedgingSettings,
-    private readonly judging: RetrySettings,
+    private readonly retry: RetrySettings,
     private readonly context: ResendContext,
   ) {}
 
@@ -50,7 +50,7 @@ export class HedgedRequest implements CancelListener {
 
   /** Attempts under way hear of it themselves, and end the race as they reject. */
   onCancel(reason: Error): void {
-    this.remember(undefined, reason);
+    this.recordFailure(undefined, reason);
     this.stop();
   }
 
@@ -63,10 +63,11 @@ export class HedgedRequest implements CancelListener {
     this.schedule(settings.delay);
     this.next(request).then(
       (response) => {
-        if (this.judging.shouldRetry === undefined && !isTransientStatus(response.status)) this.win(request, response);
-        else this.weigh(answered(request, response));
+        if (this.retry.shouldRetry === undefined && !isTransientStatus(response.status))
+          this.onSuccess(request, response);
+        else this.evaluate(answered(request, response));
       },
-      (error: unknown) => this.lose(request, error),
+      (error: unknown) => this.onError(request, error),
     );
   }
 
@@ -93,37 +94,37 @@ export class HedgedRequest implements CancelListener {
     this.schedule(0);
   }
 
-  private lose(request: HttpRequest, error: unknown): void {
+  private onError(request: HttpRequest, error: unknown): void {
     if (this.settled) return;
     const outcome = this.original.cancellation.reason === undefined ? failed(request, error) : undefined;
     if (outcome !== undefined) {
-      this.weigh(outcome);
+      this.evaluate(outcome);
       return;
     }
     // An error ends the hedging but not the attempts under way, one of which may still succeed.
     this.running.delete(request.cancellation);
-    if (this.failure === undefined || !isLocalRejection(request, error)) this.remember(undefined, error);
+    if (this.failure === undefined || !isLocalRejection(request, error)) this.recordFailure(undefined, error);
     this.stop();
   }
 
-  private weigh(outcome: AttemptOutcome): void {
+  private evaluate(outcome: AttemptOutcome): void {
     if (this.settled) return outcome.response?.discard();
-    wantsAnother(this.judging, outcome).then(
-      (wanted) => this.goOn(outcome, wanted),
+    isRetryable(this.retry, outcome).then(
+      (retryable) => this.afterEvaluation(outcome, retryable),
       (error: unknown) => this.settle(undefined, error),
     );
   }
 
-  private goOn(outcome: AttemptOutcome, wanted: boolean): void {
+  private afterEvaluation(outcome: AttemptOutcome, retryable: boolean): void {
     const { request, response, error } = outcome;
-    if (response !== undefined && (!wanted || this.settled)) {
-      this.win(request, response);
+    if (response !== undefined && (!retryable || this.settled)) {
+      this.onSuccess(request, response);
       return;
     }
     if (this.settled) return;
     this.running.delete(request.cancellation);
-    this.remember(response, error);
-    const wait = wanted ? waitAfter(outcome, 0, this.judging) : undefined;
+    this.recordFailure(response, error);
+    const wait = retryable ? waitAfter(outcome, 0, this.retry) : undefined;
     if (wait === undefined || this.exhausted) {
       this.stop();
       return;
@@ -136,12 +137,12 @@ export class HedgedRequest implements CancelListener {
     else this.startAnother();
   }
 
-  private remember(response: HttpResponse | undefined, error: unknown): void {
+  private recordFailure(response: HttpResponse | undefined, error: unknown): void {
     this.failure?.response?.discard();
     this.failure = { response, error };
   }
 
-  private win(request: HttpRequest, response: HttpResponse): void {
+  private onSuccess(request: HttpRequest, response: HttpResponse): void {
     this.running.delete(request.cancellation);
     if (this.settled) response.discard();
     else this.settle(response, undefined);

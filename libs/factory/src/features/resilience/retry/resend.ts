@@ -1,7 +1,7 @@
 import { CallSlot } from '../../../call/call-slot.js';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import { ask, type AttemptOutcome, isTransient } from '../outcome.js';
+import { type AttemptOutcome, isTransient, runPredicate } from '../outcome.js';
 import type { HedgeEvent, RetryEvent } from '../resilience-events.js';
 import { retryAfter } from './retry-after.js';
 import type { RetryBudget } from './retry-budget.js';
@@ -25,8 +25,8 @@ export function isRepeatable(request: HttpRequest): boolean {
   return request.idempotent && request.replayable;
 }
 
-export async function wantsAnother({ shouldRetry }: RetrySettings, outcome: AttemptOutcome): Promise<boolean> {
-  return (shouldRetry && (await ask(shouldRetry, outcome))) ?? isTransient(outcome);
+export async function isRetryable({ shouldRetry }: RetrySettings, outcome: AttemptOutcome): Promise<boolean> {
+  return (shouldRetry && (await runPredicate(shouldRetry, outcome))) ?? isTransient(outcome);
 }
 
 /** The wait after `outcome`: what the server asks for, or else `backoff`. `undefined` if the call cannot wait that long. */

@@ -2,9 +2,9 @@ import { callOf } from '../../../call/call.js';
 import type { HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
-import { answered, type AttemptOutcome, failed, handBack, isLocalRejection, isTransientStatus } from '../outcome.js';
+import { answered, type AttemptOutcome, failed, isLocalRejection, isTransientStatus, unwrap } from '../outcome.js';
 import { about } from '../resilience-events.js';
-import { type ResendContext, skipsWaits, waitAfter, wantsAnother } from './resend.js';
+import { isRetryable, type ResendContext, skipsWaits, waitAfter } from './resend.js';
 import type { RetrySettings } from './retry-options.js';
 
 /** Sends a request again after a failure that may pass, as long as no server can act on it twice. */
@@ -35,7 +35,7 @@ async function retryLoop(
   const original = first.request;
   let last = first;
   for (let retries = 0; retries < settings.maxRetries; retries++) {
-    if (!isSafeToResend(last, delivered) || !(await wantsAnother(settings, last))) break;
+    if (!isSafeToResend(last, delivered) || !(await isRetryable(settings, last))) break;
     const delay = waitAfter(last, backoff(settings, retries), settings);
     if (delay === undefined || original.cancellation.reason !== undefined) break;
     if (context.openFor(original.origin) > delay || context.budget?.withdraw() === false) break;
@@ -56,7 +56,7 @@ async function retryLoop(
       last = outcomeOf(request, thrown);
     }
   }
-  return handBack(last);
+  return unwrap(last);
 }
 
 function isSafeToResend({ request, error }: AttemptOutcome, delivered: number): boolean {

@@ -4,10 +4,10 @@ import { formatDuration } from '../../../support/duration.js';
 import type { PermitGrant, PermitRequest, StoreSettings } from './rate-limit-options.js';
 
 /** How long a store that has failed is left alone. */
-export const STORE_PAUSE = 1000;
+export const STORE_BACKOFF = 1000;
 
 /** A client's use of its store: it bounds the wait, backs off from a store that is down, and logs each outage once. */
-export class StoreLink {
+export class GuardedStore {
   private down = false;
   private nextTry = 0;
   private readonly pending = new Set<() => void>();
@@ -21,7 +21,7 @@ export class StoreLink {
   take(request: PermitRequest): Promise<PermitGrant | undefined> {
     if (this.down) {
       if (now() < this.nextTry) return Promise.resolve(undefined);
-      this.nextTry = now() + STORE_PAUSE;
+      this.nextTry = now() + STORE_BACKOFF;
     }
     return new Promise((resolve) => {
       const { source, timeout } = this.settings;
@@ -52,7 +52,7 @@ export class StoreLink {
   }
 
   private noteDown(why: string): void {
-    this.nextTry = now() + STORE_PAUSE;
+    this.nextTry = now() + STORE_BACKOFF;
     if (this.down) return;
     this.down = true;
     const effect = this.settings.onError === 'reject' ? 'are refused' : "go on under this process's own limit";
