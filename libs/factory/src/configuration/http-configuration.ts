@@ -60,9 +60,9 @@ function assemble(
   function forRegistered(names: readonly string[]): ReadConfiguration {
     const registered = new Map(names.map((name) => [name.toLowerCase(), name]));
     const renamed = [...clients].map(([key, entry]) => {
-      const [name, ...rivals] = [...registered.values()].filter((known) => variableSpelling(known) === key);
+      const [name, ...others] = [...registered.values()].filter((known) => variableSpelling(known) === key);
       if (name === undefined || registered.has(key)) return [key, entry] as const;
-      if (rivals.length === 0 && !clients.has(name.toLowerCase()))
+      if (others.length === 0 && !clients.has(name.toLowerCase()))
         return [name.toLowerCase(), { ...entry, name }] as const;
       throw new SettingsPath(undefined, name, [CLIENTS, entry.name]).error(
         `is a second spelling of a client's name. Write it as it is registered, such as "${printable(name)}".`,

@@ -10,14 +10,14 @@ const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 
 const WITH_UNIT = /^(\d+(?:\.\d+)?) *(ms|s|m|h)?$/;
 const TIME_SPAN = /^(?:(\d{1,7})\.)?(\d{1,2}):([0-5]\d):([0-5]\d(?:\.\d{1,7})?)$/;
 // The last is how .NET writes Timeout.InfiniteTimeSpan.
-const ENDLESS = new Set(['infinity', 'infinite', '-00:00:00.001', '-00:00:00.0010000']);
+const INFINITE = new Set(['infinity', 'infinite', '-00:00:00.001', '-00:00:00.0010000']);
 
 /** Milliseconds, or `undefined` if the value is no duration. */
 export function parseDuration(value: unknown): number | undefined {
   if (typeof value === 'number') return value >= 0 ? value : undefined;
   if (typeof value !== 'string' || value.length > 64) return undefined;
   const text = value.trim().toLowerCase();
-  if (ENDLESS.has(text)) return Infinity;
+  if (INFINITE.has(text)) return Infinity;
   const [, amount, unit = 'ms'] = WITH_UNIT.exec(text) ?? [];
   if (amount !== undefined) return roundToMicroseconds(Number(amount) * (UNITS[unit] ?? 1));
   const [span, days = '0', hours, minutes, seconds] = TIME_SPAN.exec(text) ?? [];

@@ -29,7 +29,7 @@ export class StateTable<T extends KeyedState> {
       state = this.entries.get(key);
     }
     if (state === undefined) {
-      if (this.entries.size >= this.capacity) this.makeRoom();
+      if (this.entries.size >= this.capacity) this.evict();
       this.entries.set(key, (state = this.create(key)));
     }
     state.usedAt = time;
@@ -47,9 +47,9 @@ export class StateTable<T extends KeyedState> {
   }
 
   // Evicts a tenth of the capacity at once, so that a run of new keys does not cost one sort per key.
-  private makeRoom(): void {
-    const byNeed = [...this.entries].sort(([, a], [, b]) => Number(a.busy) - Number(b.busy) || a.usedAt - b.usedAt);
-    for (const [key, state] of byNeed.slice(0, Math.ceil(this.capacity / 10))) this.drop(key, state);
+  private evict(): void {
+    const oldest = [...this.entries].sort(([, a], [, b]) => Number(a.busy) - Number(b.busy) || a.usedAt - b.usedAt);
+    for (const [key, state] of oldest.slice(0, Math.ceil(this.capacity / 10))) this.drop(key, state);
   }
 
   private drop(key: string, state: T): void {

@@ -31,7 +31,7 @@ class Waiter implements Linked<Waiter>, CancelListener {
   previous: Waiter | undefined = undefined;
   next: Waiter | undefined = undefined;
   timer: Timer | undefined = undefined;
-  private left = false;
+  private dequeued = false;
 
   constructor(
     private readonly list: LinkedList<Waiter>,
@@ -44,19 +44,19 @@ class Waiter implements Linked<Waiter>, CancelListener {
   }
 
   admit(): void {
-    this.leave();
+    this.dequeue();
     this.resolve();
   }
 
   onCancel(reason: Error): void {
-    this.leave();
+    this.dequeue();
     this.reject(reason);
   }
 
-  private leave(): void {
+  private dequeue(): void {
     // This can run twice: one cancellation may free a slot, which admits this waiter, and then cancel the waiter too.
-    if (this.left) return;
-    this.left = true;
+    if (this.dequeued) return;
+    this.dequeued = true;
     clearTimeout(this.timer);
     this.cancellation.unsubscribe(this);
     this.list.remove(this);

@@ -35,10 +35,10 @@ export class CustomHandler {
     this.active++;
     let response: HttpResponse | undefined;
     try {
-      return (response = await receive(request, attempt, await this.ask(request, attempt)));
+      return (response = await receive(request, attempt, await this.invoke(request, attempt)));
     } finally {
-      if (response?.received === undefined) this.leave();
-      else void response.received.then(() => this.leave());
+      if (response?.received === undefined) this.endRequest();
+      else void response.received.then(() => this.endRequest());
     }
   }
 
@@ -48,7 +48,7 @@ export class CustomHandler {
     else this.onDrained = callback;
   }
 
-  private async ask(request: HttpRequest, attempt: Attempt): Promise<HttpResponse> {
+  private async invoke(request: HttpRequest, attempt: Attempt): Promise<HttpResponse> {
     const { cancellation } = request;
     const answer = (async (): Promise<unknown> => this.handler.handle(request))();
     try {
@@ -63,7 +63,7 @@ export class CustomHandler {
     }
   }
 
-  private leave(): void {
+  private endRequest(): void {
     if (--this.active > 0) return;
     this.onDrained?.();
     this.onDrained = undefined;
@@ -97,9 +97,9 @@ function connect(body: Readable, receiver: Receiver): void {
   const onError = (cause: unknown): void => {
     const kind = cause === undefined ? 'ResponseEnded' : 'TransportError';
     if (cause instanceof HttpRequestException) receiver.fail(callOf(receiver.request).own(cause));
-    else receiver.broke(new TransportFault(kind, 'the body from "primaryHandler" broke off', cause));
+    else receiver.onTransportError(new TransportFault(kind, 'the body from "primaryHandler" broke off', cause));
   };
-  receiver.wire = { pause: () => body.pause(), resume: () => body.resume(), abort: () => body.destroy() };
+  receiver.control = { pause: () => body.pause(), resume: () => body.resume(), abort: () => body.destroy() };
   body.on('error', onError).on('end', () => receiver.end());
   body.on('close', () => onError(undefined));
   body.on('data', (chunk) => {

@@ -16,10 +16,10 @@ import { translate } from './error-translation.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
 
 // Chunks are merged past this count: each costs about 100 bytes of heap, and retains the socket's whole read buffer.
-const MOST_LOOSE_CHUNKS = 256;
+const MAX_UNMERGED_CHUNKS = 256;
 
 /** The flow control and cancellation that a receiver has over its exchange. */
-export interface Wire {
+export interface ExchangeControl {
   pause(): void;
   resume(): void;
   /** Ends the exchange early, which closes an HTTP/1.1 connection. Called at most once, and never after `end()`. */
@@ -29,7 +29,7 @@ export interface Wire {
 /** Builds a response from the headers and chunks of any protocol: buffered up to the size limit, or streamed. */
 export class Receiver implements CancelListener, BodySource {
   readonly response: Promise<HttpResponse>;
-  wire: Wire | undefined = undefined;
+  control: ExchangeControl | undefined = undefined;
   /** Whether the exchange has ended, failed or been aborted. Later events from the connection are ignored. */
   finished = false;
   /** Set on failure: the server provably did not act on the request, or it closed before any byte of a response. */
@@ -52,7 +52,7 @@ export class Receiver implements CancelListener, BodySource {
   private first: Buffer = EMPTY_BODY;
   private chunks: Buffer[] | undefined = undefined;
   /** How many entries at the start of `chunks` are merged buffers. */
-  private joined = 0;
+  private merged = 0;
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
 
@@ -87,14 +87,14 @@ export class Receiver implements CancelListener, BodySource {
     if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
       const codings = codingsOf(String(values['content-encoding']));
       if (codings === 'too many') {
-        this.undecodable(undefined);
+        this.onDecodeError(undefined);
         return;
       }
       this.codings = codings;
     }
     if (this.discarding) return;
     if (this.scope !== undefined && ok) this.openStream(this.scope);
-    else if (this.length > settings.maxResponseSize) this.refuseTooLarge();
+    else if (this.length > settings.maxResponseSize) this.failTooLarge();
   }
 
   data(chunk: Buffer): void {
@@ -102,12 +102,12 @@ export class Receiver implements CancelListener, BodySource {
     this.size += chunk.length;
     if (this.body !== undefined) {
       // Pausing on the last byte would delay the end of the message, so an idle close would look like a truncated body.
-      if (!this.body.input.write(chunk) && this.size !== this.length) this.wire?.pause();
+      if (!this.body.input.write(chunk) && this.size !== this.length) this.control?.pause();
     } else if (this.discarding) return;
-    else if (this.size > this.request.call.settings.maxResponseSize) this.refuseTooLarge();
+    else if (this.size > this.request.call.settings.maxResponseSize) this.failTooLarge();
     else if (this.first === EMPTY_BODY) this.first = chunk;
-    else if ((this.chunks ??= [this.first]).push(chunk) - this.joined > MOST_LOOSE_CHUNKS) {
-      this.joined = this.chunks.push(Buffer.concat(this.chunks.splice(this.joined)));
+    else if ((this.chunks ??= [this.first]).push(chunk) - this.merged > MAX_UNMERGED_CHUNKS) {
+      this.merged = this.chunks.push(Buffer.concat(this.chunks.splice(this.merged)));
     }
   }
 
@@ -125,12 +125,12 @@ export class Receiver implements CancelListener, BodySource {
   }
 
   /** Fails the exchange with a `TransportFault`, or with an error from undici or Node, after translating it. */
-  broke(error: unknown): void {
+  onTransportError(error: unknown): void {
     if (this.finished) return;
     const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status);
     this.abandon();
     if (this.body === undefined) this.reject(failure);
-    else this.body.input.cut(failure);
+    else this.body.input.truncate(failure);
   }
 
   /** Ends the exchange at once, with the error that the caller is to get. */
@@ -145,33 +145,33 @@ export class Receiver implements CancelListener, BodySource {
   }
 
   resume(): void {
-    if (!this.finished) this.wire?.resume();
+    if (!this.finished) this.control?.resume();
   }
 
   abandon(): void {
     if (this.finished) return;
     this.finish();
-    this.wire?.abort();
+    this.control?.abort();
   }
 
   lateCancellation(): Error | undefined {
     return this.finished ? callOf(this.request).lifetime.cancellationBySignal(this.status) : undefined;
   }
 
-  stalled(unread: boolean): void {
+  onReadTimeout(unread: boolean): void {
     const call = callOf(this.request);
     const reason = `${unread ? 'nobody read the body' : 'the server sent nothing'} for the "readTimeout" of ${formatDuration(call.settings.readTimeout)}`;
     this.fail(call.fail(HttpTimeoutException, reason, { phase: 'read', status: this.status }));
   }
 
-  undecodable(cause: unknown): void {
+  onDecodeError(cause: unknown): void {
     const reason = 'the body cannot be decoded as its Content-Encoding says';
     const init = { code: 'InvalidResponse', status: this.status, cause } as const;
-    this.refuseBody(this.request.call.fail(HttpIOException, reason, init));
+    this.failBody(this.request.call.fail(HttpIOException, reason, init));
   }
 
   /** Fails the call because its body is unusable. A redirect is still followed, since its body is not needed. */
-  private refuseBody(error: Error): void {
+  private failBody(error: Error): void {
     const { status, headers, request } = this;
     if (callOf(request).settings.redirects && headers !== undefined && isRedirect({ status, headers })) {
       this.abandon();
@@ -194,8 +194,8 @@ export class Receiver implements CancelListener, BodySource {
   private decode(bytes: Buffer, codings: Coding[]): void {
     const { call, cancellation } = this.request;
     const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).then(
-      (decoded) => (decoded === undefined ? this.refuseTooLarge() : this.resolve(this.build(decoded, true))),
-      (cause: unknown) => this.undecodable(cause),
+      (decoded) => (decoded === undefined ? this.failTooLarge() : this.resolve(this.build(decoded, true))),
+      (cause: unknown) => this.onDecodeError(cause),
     );
     cancellation.race(decoding).catch(this.reject);
   }
@@ -219,14 +219,14 @@ export class Receiver implements CancelListener, BodySource {
     this.attempt.receiving = undefined;
     this.request.cancellation.unsubscribe(this);
     if (this.body === undefined) return;
-    this.body.stopClock();
+    this.body.stopReadTimer();
     this.onReceived?.();
     callOf(this.request).lifetime.release();
   }
 
-  private refuseTooLarge(): void {
+  private failTooLarge(): void {
     const { call } = this.request;
     const [reason, init] = tooLarge(call.settings.maxResponseSize);
-    this.refuseBody(call.fail(HttpRequestException, reason, { ...init, status: this.status }));
+    this.failBody(call.fail(HttpRequestException, reason, { ...init, status: this.status }));
   }
 }

@@ -11,8 +11,8 @@ export interface BodySource {
   abandon(): void;
   /** The exception for a signal that fired after the last byte arrived, when the signal no longer had a listener. */
   lateCancellation(): Error | undefined;
-  stalled(unread: boolean): void;
-  undecodable(error: unknown): void;
+  onReadTimeout(unread: boolean): void;
+  onDecodeError(error: unknown): void;
 }
 
 /** A response's body as a decoded stream, with back-pressure and the read timeout. */
@@ -37,21 +37,21 @@ export class StreamedBody extends Readable {
     let sink: Sink = {
       write: (chunk) => this.#deliver(chunk),
       end: () => this.push(null),
-      cut: (error) => this.#failWhenDrained(error),
+      truncate: (error) => this.#failWhenDrained(error),
     };
     for (const coding of codings.toReversed()) {
-      const decoder = new StreamDecoder(coding, sink, (error) => source.undecodable(error));
+      const decoder = new StreamDecoder(coding, sink, (error) => source.onDecodeError(error));
       decoder.resumeSource = (): void => source.resume();
       const after = this.#decoders.at(-1);
       if (after !== undefined) after.resumeSource = (): void => decoder.resume();
       this.#decoders.push((sink = decoder));
     }
     this.input = sink;
-    this.#timer = startTimer(() => source.stalled(this.readableLength > 0), readTimeout)?.unref();
+    this.#timer = startTimer(() => source.onReadTimeout(this.readableLength > 0), readTimeout)?.unref();
   }
 
   /** Stops the read timeout, once no more bytes are expected from the connection. */
-  stopClock(): void {
+  stopReadTimer(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
   }
@@ -79,7 +79,7 @@ export class StreamedBody extends Readable {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.stopClock();
+    this.stopReadTimer();
     for (const decoder of this.#decoders) decoder.destroy();
     this.#source.abandon();
     done(error);

@@ -3,7 +3,7 @@ import { InvalidInput } from '../../errors/invalid-input.js';
 import { blobChunks } from './blob-chunks.js';
 import { parseMediaType } from './media-type.js';
 import { encodeMultipart } from './multipart.js';
-import { alreadyUsed, isSpent, sourceChunks, type SourceStream } from './source-stream.js';
+import { alreadyUsed, isConsumed, sourceChunks, type SourceStream } from './source-stream.js';
 
 /** Reads and writes JSON, for numbers or dates that `JSON` would change. */
 export interface HttpSerializer {
@@ -119,7 +119,7 @@ function oneShot(source: SourceStream): StreamedContent {
   return {
     replayable: false,
     open(): OpenedContent {
-      if (isSpent(source)) throw alreadyUsed();
+      if (isConsumed(source)) throw alreadyUsed();
       return { length: undefined, chunks };
     },
   };

@@ -5,7 +5,7 @@ import { InvalidInput } from '../../errors/invalid-input.js';
 export type SourceStream = AsyncIterable<unknown> & Partial<Omit<Readable, typeof Symbol.asyncIterator>>;
 
 /** Sources that a call has read or closed, and that have no property of their own to show it. */
-const spent = new WeakSet<object>();
+const consumed = new WeakSet<object>();
 /** A web stream that is being read can be cancelled only through its reader. */
 const readers = new WeakMap<object, ReadableStreamDefaultReader>();
 const ignore = (): void => undefined;
@@ -15,15 +15,15 @@ export function alreadyUsed(): InvalidInput {
 }
 
 /** Whether a source has been consumed. Reading it again raises no error, so it would look like an empty body. */
-export function isSpent(source: SourceStream): boolean {
-  if (spent.has(source)) return true;
+export function isConsumed(source: SourceStream): boolean {
+  if (consumed.has(source)) return true;
   if (isWebStream(source)) return Readable.isDisturbed(source as unknown as Readable);
   return source.readableEnded === true && source.readableDidRead === true;
 }
 
 /** A source's chunks. Throws if `closeBody` closes the source meanwhile, since the body would be incomplete. */
 export async function* sourceChunks(source: SourceStream): AsyncGenerator {
-  if (isSpent(source)) throw alreadyUsed();
+  if (isConsumed(source)) throw alreadyUsed();
   if (isWebStream(source)) yield* webChunks(source);
   else if (isInboundRequest(source)) {
     try {
@@ -33,7 +33,7 @@ export async function* sourceChunks(source: SourceStream): AsyncGenerator {
     }
   } else {
     // Only an iterator is marked as consumed. Any other iterable may start again for the next call.
-    if ('next' in source) spent.add(source);
+    if ('next' in source) consumed.add(source);
     yield* source;
   }
 }
@@ -44,11 +44,11 @@ export function closeBody(body: unknown): void {
   const source = body as SourceStream;
   source.on?.('error', ignore);
   if (isWebStream(source)) {
-    spent.add(source);
+    consumed.add(source);
     (readers.get(source) ?? source).cancel().catch(ignore);
   } else if (isInboundRequest(source)) {
     // Destroying an inbound request would reset the connection that the app answers on, so it is drained, as Node does.
-    spent.add(source);
+    consumed.add(source);
     source.on('data', ignore).resume();
   } else source.destroy?.();
 }
@@ -58,7 +58,7 @@ async function* webChunks(source: ReadableStream): AsyncGenerator {
   readers.set(source, reader);
   try {
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) yield chunk.value;
-    if (spent.has(source)) throw new InvalidInput('the body stream was closed before its end');
+    if (consumed.has(source)) throw new InvalidInput('the body stream was closed before its end');
   } finally {
     closeBody(source);
   }

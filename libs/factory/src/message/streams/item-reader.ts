@@ -20,7 +20,7 @@ export function readItems<T>(
   parse: (body: Readable) => AsyncIterable<T>,
 ): AsyncIterableIterator<T> {
   const { body } = response;
-  let left = false;
+  let closed = false;
 
   async function* run(): AsyncGenerator<T, undefined> {
     try {
@@ -29,7 +29,7 @@ export function readItems<T>(
       }
       yield* parse(body);
     } catch (error) {
-      if (left || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && isDiscarded(body))) return;
+      if (closed || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && isDiscarded(body))) return;
       if (!(error instanceof InvalidInput)) throw error;
       throw responseFailure(response, HttpRequestException, error.message, { code: 'InvalidRequest' });
     } finally {
@@ -38,17 +38,17 @@ export function readItems<T>(
   }
 
   const items = run();
-  const leave = async (): Promise<typeof DONE> => {
-    left = true;
+  const close = async (): Promise<typeof DONE> => {
+    closed = true;
     body.destroy();
     await items.return(undefined);
     return DONE;
   };
   return {
     next: () => items.next(),
-    return: leave,
+    return: close,
     async throw(error: unknown): Promise<never> {
-      await leave();
+      await close();
       throw error;
     },
     [Symbol.asyncIterator](): AsyncIterableIterator<T> {

@@ -6,7 +6,7 @@ export interface Sink {
   write(chunk: Buffer): boolean;
   end(): void;
   /** Called in place of `end` when the body is truncated. The bytes that did arrive are passed on first. */
-  cut(error: Error): void;
+  truncate(error: Error): void;
 }
 
 /** Decodes one content coding as the body arrives, with back-pressure from its sink. */
@@ -36,10 +36,10 @@ export class StreamDecoder implements Sink {
   }
 
   /** Flushes without ending the input, because zlib would then fail and drop decoded bytes that are still unread. */
-  cut(error: Error): void {
+  truncate(error: Error): void {
     const { transform } = this;
     this.failure = error;
-    if (transform === undefined || transform.readableEnded) this.sink.cut(error);
+    if (transform === undefined || transform.readableEnded) this.sink.truncate(error);
     else transform.write(Buffer.alloc(0), () => transform.push(null));
   }
 
@@ -60,7 +60,7 @@ export class StreamDecoder implements Sink {
       .on('drain', () => this.resumeSource())
       .on('end', () => {
         if (this.failure === undefined) this.sink.end();
-        else this.sink.cut(this.failure);
+        else this.sink.truncate(this.failure);
         this.resumeSource();
       })
       .on('error', this.onError);

@@ -62,14 +62,14 @@ export class Connector {
     let socket: Socket | undefined;
     let reachingProxy = proxy !== undefined;
     try {
-      socket = await this.reach(proxy ?? destination, limit);
+      socket = await this.openSocket(proxy ?? destination, limit);
       if (proxy?.secure === true)
-        await limit.race(secured((socket = this.tls.handshake(socket, proxy, ['http/1.1'], 'proxy'))));
+        await limit.race(handshakeDone((socket = this.tls.handshake(socket, proxy, ['http/1.1'], 'proxy'))));
       reachingProxy = false;
       if (proxy !== undefined && !forwarded) await limit.race(openTunnel(socket, proxy, destination));
       if (destination.secure) {
         const protocols = http2 === false ? ['http/1.1'] : http2 === true ? ['h2', 'http/1.1'] : ['h2'];
-        await limit.race(secured((socket = this.tls.handshake(socket, destination, protocols, 'server'))));
+        await limit.race(handshakeDone((socket = this.tls.handshake(socket, destination, protocols, 'server'))));
       }
       return await limit.race(adopt(socket));
     } catch (error) {
@@ -82,7 +82,7 @@ export class Connector {
     }
   }
 
-  private async reach(peer: Destination, limit: Cancellation): Promise<Socket> {
+  private async openSocket(peer: Destination, limit: Cancellation): Promise<Socket> {
     const { socketPath: path, lookup } = this.settings;
     const addresses = path === undefined ? await limit.race(addressesOf(peer.host, lookup)) : [];
     // Only the checked addresses are connected to, with no second lookup, which prevents DNS rebinding.
@@ -108,7 +108,7 @@ export class Connector {
   }
 }
 
-async function secured(socket: Socket): Promise<void> {
+async function handshakeDone(socket: Socket): Promise<void> {
   // Without a listener, an error between the handshake and the connection's own listener would crash the process.
   socket.on('error', () => undefined);
   try {

@@ -4,7 +4,7 @@ import type { Cancellation } from '../../support/cancellation.js';
 import { startTimer, type Timer } from '../../support/clock.js';
 
 // The Connection Attempt Delay of RFC 8305 §8.
-const HEAD_START = 250;
+const ATTEMPT_DELAY = 250;
 
 /**
  * Connects to the first of several addresses that answers (Happy Eyeballs). An attempt continues when the next starts.
@@ -39,7 +39,7 @@ export function firstToConnect(targets: readonly NetConnectOpts[], cancellation:
       const target = targets[sockets.length];
       if (target === undefined) return;
       const socket = connect(target);
-      if (sockets.push(socket) < targets.length) timer = startTimer(startNext, HEAD_START);
+      if (sockets.push(socket) < targets.length) timer = startTimer(startNext, ATTEMPT_DELAY);
       // The error listener is never removed, so that the socket has one until the connection adds its own.
       socket.on('error', failed).once('connect', () => {
         finish(socket);

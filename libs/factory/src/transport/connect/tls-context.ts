@@ -127,7 +127,7 @@ export class TlsContext {
       ...(rejectUnauthorized !== undefined && { rejectUnauthorized }),
       ...(minDHSize !== undefined && { minDHSize }),
       ...(checkServerIdentity !== undefined &&
-        role === 'server' && { checkServerIdentity: caught(checkServerIdentity) }),
+        role === 'server' && { checkServerIdentity: neverThrowing(checkServerIdentity) }),
     });
     // A resumed handshake skips the certificate checks. That is safe: Node emits a session only after they have passed.
     secured.on('session', (session: Buffer) => this.remember(key, session));
@@ -146,7 +146,7 @@ export class TlsContext {
 type IdentityCheck = NonNullable<TlsOptions['checkServerIdentity']>;
 
 /** Node calls the check from a socket event, where a throw would crash the process, so the error is returned. */
-function caught(check: IdentityCheck): IdentityCheck {
+function neverThrowing(check: IdentityCheck): IdentityCheck {
   return (name, certificate) => {
     try {
       return check(name, certificate);

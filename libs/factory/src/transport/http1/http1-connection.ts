@@ -7,9 +7,9 @@ import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
 import { closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
-import type { Receiver, Wire } from '../receiver.js';
+import type { Receiver, ExchangeControl } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
-import { disguiseContinue } from './interim-responses.js';
+import { rewriteContinue } from './interim-responses.js';
 import { withSingleTrace } from './single-trace.js';
 
 const LONGEST_IDLE = 600_000;
@@ -62,7 +62,7 @@ export class Http1Connection implements Connection {
     const read = socket.read.bind(socket);
     socket.read = (size): unknown => {
       const chunk = read(size) as Buffer | null;
-      if (chunk !== null && this.exchange?.atStatusLine === true) disguiseContinue(chunk);
+      if (chunk !== null && this.exchange?.atStatusLine === true) rewriteContinue(chunk);
       return chunk;
     };
   }
@@ -85,7 +85,7 @@ export class Http1Connection implements Connection {
       reset: upload !== undefined && (method === 'GET' || method === 'HEAD'),
     };
     this.used = true;
-    const exchange = (receiver.wire = this.exchange = new Exchange(this, receiver));
+    const exchange = (receiver.control = this.exchange = new Exchange(this, receiver));
     withSingleTrace(headers, () => this.client.dispatch(options as Dispatcher.DispatchOptions, exchange));
   }
 
@@ -103,7 +103,7 @@ export class Http1Connection implements Connection {
 }
 
 /** Carries one request's callbacks from undici to its receiver. */
-class Exchange implements Dispatcher.DispatchHandler, Wire {
+class Exchange implements Dispatcher.DispatchHandler, ExchangeControl {
   /** The next bytes from the server start a response. */
   atStatusLine = true;
   private controller: Dispatcher.DispatchController | undefined = undefined;
@@ -128,7 +128,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
   }
 
   onResponseStart(_: unknown, status: number, headers: HeaderValues, statusText?: string): void {
-    if (status < 100) this.receiver.broke(new TransportFault('InvalidResponse', 'the status is below 100'));
+    if (status < 100) this.receiver.onTransportError(new TransportFault('InvalidResponse', 'the status is below 100'));
     else if (status < 200) this.atStatusLine = true;
     else if (!this.connection.owner.route.forwarded) this.receiver.head(status, statusText, headers);
     else if (status === 407) this.refusedByProxy();
@@ -164,7 +164,7 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
       fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
     if (this.controller === undefined && fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
     else if (closed && !this.answered) receiver.lost = 'unanswered';
-    receiver.broke(fault);
+    receiver.onTransportError(fault);
   }
 
   /** undici 8 requires every callback, although this client never asks for an upgrade. */
@@ -204,6 +204,6 @@ class Exchange implements Dispatcher.DispatchHandler, Wire {
 
   private refusedByProxy(): void {
     this.receiver.attempt.delivered = false;
-    this.receiver.broke(proxyRefusal(407));
+    this.receiver.onTransportError(proxyRefusal(407));
   }
 }

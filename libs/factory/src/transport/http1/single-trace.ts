@@ -12,20 +12,20 @@ export function withSingleTrace(own: HeaderValues, dispatch: () => void): void {
     dispatch();
     return;
   }
-  const giveWay = (message: unknown): void => {
+  const removeOwnTrace = (message: unknown): void => {
     const { headers } = (message as { request: { headers: unknown[] } }).request;
-    const placesOf = (name: string): number[] =>
+    const indexesOf = (name: string): number[] =>
       headers.flatMap((item, index) => (index % 2 === 0 && item === name ? [index] : []));
-    if (placesOf('traceparent').length < 2) return;
+    if (indexesOf('traceparent').length < 2) return;
     for (const name of ['traceparent', 'tracestate']) {
-      const [first] = placesOf(name);
+      const [first] = indexesOf(name);
       if (first !== undefined && own[name] !== undefined) headers.splice(first, 2);
     }
   };
-  subscribe(created.name, giveWay);
+  subscribe(created.name, removeOwnTrace);
   try {
     dispatch();
   } finally {
-    unsubscribe(created.name, giveWay);
+    unsubscribe(created.name, removeOwnTrace);
   }
 }

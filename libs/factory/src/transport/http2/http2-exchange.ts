@@ -9,7 +9,7 @@ import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
 import { CLOSED_EARLY, closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
-import type { Receiver, Wire } from '../receiver.js';
+import type { Receiver, ExchangeControl } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 
 const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
@@ -29,7 +29,7 @@ export interface Http2Session {
 }
 
 /** One request and its response, as a stream of an HTTP/2 session. */
-export class Http2Exchange implements Wire {
+export class Http2Exchange implements ExchangeControl {
   private stream: ClientHttp2Stream | undefined = undefined;
   private error: Error | undefined = undefined;
   /** Whether the server has sent END_STREAM. */
@@ -42,14 +42,14 @@ export class Http2Exchange implements Wire {
 
   start(destination: Destination, upload: Upload): void {
     const { connection, receiver } = this;
-    receiver.wire = this;
+    receiver.control = this;
     let stream: ClientHttp2Stream;
     try {
       stream = connection.session.request(this.headersFor(destination, upload), { endStream: upload === undefined });
     } catch (error) {
       const fault = diagnose(error, 'headers');
       if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
-      receiver.broke(receiver.lost === undefined ? fault : closedBeforeSend(error));
+      receiver.onTransportError(receiver.lost === undefined ? fault : closedBeforeSend(error));
       return;
     }
     this.stream = stream;
@@ -101,7 +101,7 @@ export class Http2Exchange implements Wire {
     };
     for (const [name, value] of Object.entries(headers.values)) {
       if (value !== undefined && !NOT_SENT.has(name))
-        sent[name] = typeof value === 'string' ? withoutOuterBlanks(value) : value.map(withoutOuterBlanks);
+        sent[name] = typeof value === 'string' ? trimWhitespace(value) : value.map(trimWhitespace);
     }
     if (upload?.length !== undefined) sent['content-length'] = upload.length;
     return sent;
@@ -123,7 +123,7 @@ export class Http2Exchange implements Wire {
     const code = Number(status);
     this.connection.used = true;
     if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
-    else this.receiver.broke(new TransportFault('InvalidResponse', 'the response has no valid status'));
+    else this.receiver.onTransportError(new TransportFault('InvalidResponse', 'the response has no valid status'));
   }
 
   private get whole(): boolean {
@@ -135,7 +135,9 @@ export class Http2Exchange implements Wire {
     const { receiver } = this;
     if (receiver.finished) return;
     if (!this.whole) {
-      receiver.broke(new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'));
+      receiver.onTransportError(
+        new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'),
+      );
       return;
     }
     // The response is complete, so the rest of an unfinished upload is aborted.
@@ -166,7 +168,7 @@ export class Http2Exchange implements Wire {
     }
     const fault = this.faultOf(code);
     if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';
-    receiver.broke(fault);
+    receiver.onTransportError(fault);
   }
 
   private faultOf(streamCode: number): TransportFault {
@@ -188,6 +190,6 @@ export class Http2Exchange implements Wire {
  * Spaces and tabs around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1). `trim` would
  * also remove 0xA0, which is the last byte of many UTF-8 characters.
  */
-function withoutOuterBlanks(value: string): string {
+function trimWhitespace(value: string): string {
   return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';
 }

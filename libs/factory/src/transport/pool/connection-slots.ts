@@ -46,7 +46,7 @@ export class ConnectionSlots {
   }
 
   /** Hands the slot directly to the oldest waiter, so that a new request cannot jump the queue. */
-  private giveBack(slots: OriginSlots): void {
+  private release(slots: OriginSlots): void {
     if (slots.queue?.admitNext() === true) return;
     slots.active--;
     this.dropIfIdle(slots);
@@ -78,10 +78,10 @@ export class ConnectionSlots {
 
   private run(slots: OriginSlots, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
     if (!request.streaming || request.cancellation.reason !== undefined)
-      return withLease(request, next, () => this.giveBack(slots));
+      return withLease(request, next, () => this.release(slots));
     const { maxStreams } = this.settings;
     if (slots.streams >= maxStreams) {
-      this.giveBack(slots);
+      this.release(slots);
       return Promise.reject(
         this.full(request, `${maxStreams} streams are open ("connections.maxStreams"); read or discard each response`),
       );
@@ -90,7 +90,7 @@ export class ConnectionSlots {
     const { attempts } = callOf(request);
     const earlier = attempts.last;
     return withLease(request, next, () => {
-      this.giveBack(slots);
+      this.release(slots);
       const open = attempts.since(earlier).flatMap(({ stream }) => stream?.received ?? []);
       if (open.length === 0) this.endStream(slots);
       else void Promise.all(open).then(() => this.endStream(slots));

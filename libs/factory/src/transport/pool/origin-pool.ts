@@ -23,7 +23,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
   private dial: Dial | undefined = undefined;
   private mayMultiplex: boolean;
   /** Open connections plus requests that wait for one. At zero the pool is removed. */
-  private users = 0;
+  private references = 0;
   private retired = false;
 
   constructor(
@@ -48,7 +48,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
 
   /** Leases a new connection, or a stream of a session that has room. Rejects as `Connector.connect` does. */
   async open(cancellation: Cancellation): Promise<Connection> {
-    this.users++;
+    this.references++;
     try {
       for (;;) {
         for (const session of this.sessions) if (session.reserve()) return session;
@@ -58,7 +58,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
         if (connection !== undefined) return connection;
       }
     } finally {
-      this.leave();
+      this.dropReference();
     }
   }
 
@@ -81,12 +81,12 @@ export class OriginPool implements Http1Owner, Http2Owner {
   onClose(connection: Http1Connection): void {
     const index = this.idle.indexOf(connection);
     if (index !== -1) this.count.idle -= this.idle.splice(index, 1).length;
-    this.leave();
+    this.dropReference();
   }
 
   onSessionClose(connection: Http2Connection): void {
     this.sessions.delete(connection);
-    this.leave();
+    this.dropReference();
   }
 
   /** Returns `undefined` if other waiters have taken the new connection, or all the streams of the new session. */
@@ -134,7 +134,7 @@ export class OriginPool implements Http1Owner, Http2Owner {
     const connection = multiplexed
       ? new Http2Connection(socket, this, settings)
       : new Http1Connection(socket, this, settings);
-    this.users++;
+    this.references++;
     this.count.track(socket);
     if (connection instanceof Http1Connection) return connection;
     await connection.ready;
@@ -142,8 +142,8 @@ export class OriginPool implements Http1Owner, Http2Owner {
     return connection;
   }
 
-  private leave(): void {
-    if (--this.users === 0) this.onEmpty();
+  private dropReference(): void {
+    if (--this.references === 0) this.onEmpty();
   }
 }
 

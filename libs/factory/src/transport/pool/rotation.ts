@@ -31,7 +31,7 @@ const JITTER = 0.1;
 const RENEWAL_TIMEOUT = 1000;
 /** How long the function may take when there is no last good result. After that, the next request calls it again. */
 const FIRST_LOAD_TIMEOUT = 10_000;
-const NO_ANSWER = Symbol('no answer');
+const NO_RESULT = Symbol('no result');
 
 /** Hands each request to the current primary handler, and replaces that when its lifetime has passed. */
 export class Rotation {
@@ -41,7 +41,7 @@ export class Rotation {
   private expiry: Timer | undefined = undefined;
   private hasOpened = false;
   /** The pending call of the user's function that requests wait for. `done` resolves with its failure, if any. */
-  private renewal: { readonly done: Promise<unknown>; giveUp(): void; cancel(): void } | undefined = undefined;
+  private renewal: { readonly done: Promise<unknown>; timeOut(): void; cancel(): void } | undefined = undefined;
   /** Counts calls of the user's function, so that a late result is ignored once a newer call has started. */
   private loads = 0;
 
@@ -69,8 +69,9 @@ export class Rotation {
     const { renewal } = this;
     if (renewal === undefined) return this.sendOrFail(request, failure);
     // A request falls back to the last good result after a quarter of its remaining time, to avoid a timeout.
-    const spare = request.remaining / 4;
-    const timer = this.hasOpened && spare < RENEWAL_TIMEOUT ? startTimer(() => renewal.giveUp(), spare) : undefined;
+    const maxWait = request.remaining / 4;
+    const timer =
+      this.hasOpened && maxWait < RENEWAL_TIMEOUT ? startTimer(() => renewal.timeOut(), maxWait) : undefined;
     return request.cancellation
       .race(renewal.done)
       .finally(() => clearTimeout(timer))
@@ -80,7 +81,7 @@ export class Rotation {
   private sendOrFail(request: HttpRequest, failure: unknown): Promise<HttpResponse> {
     if (this.handler !== undefined) return this.handler(request);
     const { option } = this.source;
-    const cause = failure === NO_ANSWER ? undefined : failure;
+    const cause = failure === NO_RESULT ? undefined : failure;
     const code = option === 'tls' ? 'SecureConnectionError' : 'Unknown';
     return Promise.reject(
       request.call.fail(HttpRequestException, `the "${option}" function ${describeFailure(failure)}`, { code, cause }),
@@ -93,7 +94,7 @@ export class Rotation {
     const load = ++this.loads;
     try {
       const loaded = this.source.load();
-      if (isThenable(loaded)) this.await(Promise.resolve(loaded), load);
+      if (isThenable(loaded)) this.awaitRenewal(Promise.resolve(loaded), load);
       else this.adopt(loaded);
       return undefined;
     } catch (error) {
@@ -102,7 +103,7 @@ export class Rotation {
     }
   }
 
-  private await(loading: Promise<unknown>, load: number): void {
+  private awaitRenewal(loading: Promise<unknown>, load: number): void {
     let finish: (failure?: unknown) => void = () => undefined;
     const done = new Promise<unknown>((resolve) => {
       finish = (failure): void => {
@@ -116,8 +117,8 @@ export class Rotation {
       finish(failure);
       this.useLastGood(failure);
     };
-    const renewal = { done, giveUp: (): void => fail(NO_ANSWER), cancel: (): void => finish(NO_ANSWER) };
-    const timer = startTimer(renewal.giveUp, this.hasOpened ? RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT)?.unref();
+    const renewal = { done, timeOut: (): void => fail(NO_RESULT), cancel: (): void => finish(NO_RESULT) };
+    const timer = startTimer(renewal.timeOut, this.hasOpened ? RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT)?.unref();
     this.renewal = renewal;
     // A result that arrives after the timeout is still adopted, or a function that is always slow would never apply.
     loading
@@ -162,7 +163,7 @@ export class Rotation {
 
 // What the user's function threw may quote a key, so only its code is shown.
 function describeFailure(failure: unknown): string {
-  if (failure === NO_ANSWER) return 'gave no result in time';
+  if (failure === NO_RESULT) return 'gave no result in time';
   if (failure instanceof HttpClientConfigurationError) return `gave a result that cannot be used (${failure.message})`;
   const code = codeOf(failure);
   return code === undefined ? 'failed' : `failed with ${printable(code, 60)}`;

@@ -79,11 +79,11 @@ export class SocketHandler {
     // The resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
     return receiver.response.catch((error: unknown) => {
       const http1 = connection instanceof Http1Connection;
-      const untouched = http1 && receiver.lost === 'unsent';
+      const neverWritten = http1 && receiver.lost === 'unsent';
       const safe =
         receiver.lost === 'unsent' ? reused || !http1 : receiver.lost === 'unanswered' && reused && request.idempotent;
-      if (!safe || resends === MAX_RESENDS || !(untouched || request.replayable)) throw error;
-      return this.send(request, untouched ? attempt : callOf(request).attempts.begin(), resends + 1);
+      if (!safe || resends === MAX_RESENDS || !(neverWritten || request.replayable)) throw error;
+      return this.send(request, neverWritten ? attempt : callOf(request).attempts.begin(), resends + 1);
     });
   }
 
