@@ -16,7 +16,7 @@ export function knownMethods(): ReadonlySet<string> {
   return new Set((listed === '' ? STANDARD_METHODS : listed).split(',').map((method) => method.trim().toUpperCase()));
 }
 
-/** What a span and the duration both say of a request. */
+/** The request attributes that a span and the duration histogram share. */
 export function requestAttributes(request: HttpRequest, methodIsKnown: boolean): Attributes {
   const [, scheme, ipv6, host, port] = ADDRESS.exec(request.url) ?? [];
   return {
@@ -28,7 +28,7 @@ export function requestAttributes(request: HttpRequest, methodIsKnown: boolean):
   };
 }
 
-/** The conventions redact a short list of keys. Any value may be a key to some API, so here all go. */
+/** Redacts every query value. The semantic conventions list only a few keys, but any value may be an API key. */
 export function redactUrl(url: string): string {
   const start = url.indexOf('?') + 1;
   if (start === 0) return url.slice(0, LONGEST_URL);

@@ -96,7 +96,7 @@ export class ClientInstrumentation implements HttpInstrumentation {
     return response;
   }
 
-  /** Looked up at each use: a meter that was taken before the SDK started would stay silent for good. */
+  /** Looks the provider up at each use, since a meter obtained before the SDK started never records anything. */
   private meters(): Meters {
     const provider = this.options.meterProvider ?? metrics.getMeterProvider();
     if (this.joined?.provider !== provider) {
@@ -108,7 +108,7 @@ export class ClientInstrumentation implements HttpInstrumentation {
   }
 }
 
-/** The error is left out of the report: code that sees the request may quote its credentials. */
+/** Runs user code and reports a failure. The error is left out, since it may quote the request's credentials. */
 function safely<T>(what: string, run: () => T): T | undefined {
   const report = (): void => diag.error(`${SCOPE}: ${what} failed; the call goes on without it`);
   try {

@@ -84,7 +84,7 @@ export class Meters {
       }
     }
     for (const { level, attributes, value } of readings.values()) result.observe(this.levels[level], value, attributes);
-    // The SDK would repeat a closed client's last reading for good.
+    // Report zero for series that have ended, or the SDK would repeat a closed client's last reading for ever.
     for (const [key, { level, attributes }] of this.last)
       if (!readings.has(key)) result.observe(this.levels[level], 0, attributes);
     this.last = readings;

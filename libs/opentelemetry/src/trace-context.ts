@@ -9,7 +9,7 @@ export async function sendSuppressed(request: HttpRequest, next: HttpNext, insid
   const callers = context.active();
   let current = inside.setValue(SUPPRESS_TRACING, true);
   if (!request.streaming) return context.with(current, () => next(request));
-  // A stream's listeners run in the context of its sending, so at the headers that becomes the caller's again.
+  // A stream's listeners run in the context that sent the request, so switch that to the caller's at the headers.
   const changing: Context = {
     getValue: (key) => current.getValue(key),
     setValue: (key, value) => current.setValue(key, value),
@@ -20,7 +20,7 @@ export async function sendSuppressed(request: HttpRequest, next: HttpNext, insid
   return response;
 }
 
-/** The active span's context. With none, a trace that the request's headers carry, as `propagate` sets them, goes on. */
+/** The active span's context. With no span, continues the trace in the request's headers, as `propagate` sets them. */
 export function parentOf(request: HttpRequest): Context {
   const active = context.active();
   const span = trace.getSpanContext(active);
@@ -33,7 +33,7 @@ export function parentOf(request: HttpRequest): Context {
 export function withTraceHeaders(request: HttpRequest, traced: Context): HttpRequest {
   const headers: Record<string, string | null> = {};
   propagation.inject(traced, headers);
-  // The state of some other trace must not travel with this one.
+  // Remove a `tracestate` that belongs to another trace.
   if ('traceparent' in headers) headers.tracestate ??= null;
   return request.with({ headers });
 }

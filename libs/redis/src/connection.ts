@@ -8,7 +8,7 @@ interface Script {
   readonly arguments: string[];
 }
 
-/** What the two drivers have between them. Only ioredis has `status`. */
+/** The members that are used from ioredis and node-redis. Only ioredis has `status`. */
 interface Driver {
   readonly status?: string;
   readonly isReady?: boolean;
@@ -19,8 +19,8 @@ interface Driver {
 const START_ALLOWANCE = 1000;
 
 /**
- * Either driver in node-redis's form. Given an ioredis client itself, rate-limiter-flexible would define a command
- * on it, in place of the one that the app's own limiters use.
+ * Adapts either driver to node-redis's interface. Given an ioredis client directly, rate-limiter-flexible would define a
+ * command on it, replacing the one that the app's own limiters use.
  */
 export class Connection {
   private readonly driver: Driver;
@@ -40,7 +40,7 @@ export class Connection {
     const { status, isReady = true } = driver;
     const ready = status === undefined ? isReady : status === 'ready' || status === 'wait';
     this.firstUse ??= performance.now();
-    // Both drivers would queue the command, and spend permits that nobody waits for once Redis is back.
+    // Fail fast when disconnected: both drivers would queue the command, and waste permits once Redis is back.
     if (!ready && performance.now() - this.firstUse > START_ALLOWANCE)
       return Promise.reject(Object.assign(new Error('The Redis client is not connected'), { code: 'ENOTCONN' }));
     return status === undefined

@@ -42,22 +42,22 @@ async function take(connection: Connection, prefix: string, request: PermitReque
     duration: Math.ceil(per / 1000),
     customIncrTtlLuaScript: countingScript(per),
   });
-  // `consume` is all or nothing. This counts the same way and gives the total, so that a part can be granted.
+  // `consume` is all or nothing. `penalty` counts the same way and returns the total, which allows a partial grant.
   const { consumedPoints, msBeforeNext } = await limiter.penalty(keyOf(request, per), count);
   const takenBefore = consumedPoints - count;
-  // With ioredis's `stringNumbers`, it comes as text.
+  // With ioredis's `stringNumbers`, `msBeforeNext` is a string.
   const retryAfter: unknown = msBeforeNext;
   return { granted: Math.max(0, Math.min(count, limit - takenBefore)), retryAfter: Number(retryAfter) };
 }
 
-/** The library's own script rounds a window to whole seconds. */
+/** Replaces the script of rate-limiter-flexible, which rounds a window to whole seconds. */
 function countingScript(per: number): string {
   return `local total = redis.call('incrby', KEYS[1], ARGV[1])
 if redis.call('pttl', KEYS[1]) < 0 then redis.call('pexpire', KEYS[1], '${per}') end
 return {total, redis.call('pttl', KEYS[1])}`;
 }
 
-// A partition may be an API key, and anyone who can list keys would see it.
+// The partition is hashed, since it may be an API key, which anyone who can list Redis keys would see.
 function keyOf({ client, partition }: PermitRequest, per: number): string {
   const key = `${encodeURIComponent(client.toLowerCase())}:${per}`;
   return partition === '' ? key : `${key}:${createHash('sha256').update(partition).digest('hex').slice(0, 32)}`;

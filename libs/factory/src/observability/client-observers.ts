@@ -21,7 +21,7 @@ interface ObserverSettings {
   readonly auth: AuthSettings | undefined;
 }
 
-/** Those who watch a client: its log, its telemetry and the `onEvent` listeners. None of them can fail a call. */
+/** A client's observers: its log, its telemetry and the `onEvent` listeners. None of them can fail a call. */
 export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureState {
   readonly logger: Logger;
   readonly telemetry: ClientTelemetry | undefined;
@@ -87,7 +87,7 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
     }
   }
 
-  // The error's message is the user's own text, and may hold anything.
+  // Only the error's name is logged: the message comes from the user's code, and may hold a secret.
   private logObserverError(error: unknown): void {
     if (this.hasLoggedError) return;
     this.hasLoggedError = true;

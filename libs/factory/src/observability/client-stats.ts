@@ -6,7 +6,7 @@ export interface HttpClientStats {
   readonly name: string;
   /** Requests that hold a connection slot. */
   readonly active: number;
-  /** Requests that wait for one. */
+  /** Requests that wait for a connection slot. */
   readonly queued: number;
   /** Streamed responses that are open, or on their way. */
   readonly streams: number;

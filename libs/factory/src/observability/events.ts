@@ -25,7 +25,7 @@ export interface CallEndEvent {
   readonly duration: number;
 }
 
-/** What `onEvent` is told. Later releases may add types, so let a listener ignore those it does not know. */
+/** The events that `onEvent` receives. Later releases may add types, so a listener should ignore unknown ones. */
 export type HttpClientEvent =
   | CallEndEvent
   | RotationEvent
@@ -36,5 +36,5 @@ export type HttpClientEvent =
   | FallbackEvent
   | BreakerStateEvent;
 
-/** Is told of retries, breaker changes, rotations, rejections and ended calls. What it throws is logged, and fails no call. */
+/** Receives retries, breaker changes, rotations, rejections and ended calls. An error is logged, and fails no call. */
 export type HttpClientEventListener = (event: HttpClientEvent) => unknown;

@@ -16,11 +16,11 @@ export interface HttpTelemetry {
   instrument(client: { readonly name: string; stats(): HttpClientStats }): HttpInstrumentation;
 }
 
-/** What watches one client. */
+/** The tracing and metrics of one client. */
 export interface HttpInstrumentation {
   /** Runs just outside the primary handler, once for each attempt, with the request as it is sent, credentials included. */
   handle(request: HttpRequest, next: HttpNext, attempt: HttpAttemptInfo): Promise<HttpResponse>;
-  /** Is told every event but `callEnd`. */
+  /** Receives every event but `callEnd`. */
   onEvent?(event: HttpClientEvent): void;
   /** The client has been closed or evicted, and has no call left. */
   close?(): void;
@@ -53,8 +53,8 @@ export class ClientTelemetry {
   }
 
   /**
-   * Starts the instrumentation and gives its step. Call it when nothing else can fail: a client that was refused for
-   * its options is never closed, and has no `stats()` to read.
+   * Starts the instrumentation and returns its step. Call this last when building a client: a client with invalid options
+   * is never closed, and has no `stats()` to read.
    */
   start(): HttpHandlerFn {
     this.instrumentation ??= this.open();

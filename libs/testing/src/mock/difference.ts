@@ -1,7 +1,7 @@
 import { inspect, types } from 'node:util';
 import { fieldsOf, isForm } from './mock-call.js';
 
-// An unmatched request's error tends to end up in the app's log.
+// Values under these names are hidden, since an unmatched request's error tends to end up in the app's log.
 const SECRET_NAME = /auth|cookie|token|secret|passw|credential|signature|key/i;
 const LONGEST_VALUE = 200;
 
@@ -58,7 +58,7 @@ function runMatcher(expected: unknown, actual: unknown): boolean | undefined {
   return typeof actual === 'string' && actual.search(expected as RegExp) !== -1;
 }
 
-/** The content cannot be read without waiting. A plain `Blob` has no name to compare. */
+/** Compares name, type and size, since the content can only be read asynchronously. A plain `Blob` has no name. */
 function fileDifference(place: string, expected: NamedBlob, actual: NamedBlob): string | undefined {
   const facts = ({ name, type, size }: NamedBlob): object => ({ name: expected.name && name, type, size });
   return difference(place, facts(expected), facts(actual));

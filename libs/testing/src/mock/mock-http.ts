@@ -115,7 +115,7 @@ export class MockHttp implements PrimaryHandler {
     try {
       checkAnswer((answer = await reply(call)));
     } catch (error) {
-      // It may be a failed assertion, which the code under test is about to catch.
+      // Recorded for `verify()`: the error may be a failed assertion that the code under test is about to catch.
       this.remember(`The reply function of ${match.route.matcher.label} threw: ${String(error)}`);
       throw error;
     }

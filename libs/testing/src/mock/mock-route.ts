@@ -48,7 +48,7 @@ export class MockRoute {
     return this.used < (this.limit ?? Infinity) ? undefined : `it is used up, after times(${this.used})`;
   }
 
-  /** @internal What `verify()` has against the route, if anything. */
+  /** @internal The problem for `verify()` to report if the route got too few requests. */
   get shortfall(): string | undefined {
     const expected = this.limit ?? Math.max(1, this.replies.length);
     if (!this.required || this.used >= expected) return undefined;

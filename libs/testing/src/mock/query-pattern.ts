@@ -1,6 +1,6 @@
 import { escapeRegExp } from './url-pattern.js';
 
-// Only names, so that JSON in a query stays text. The plus of `{+name}` has been decoded to a space.
+// Matches only names, so that JSON in a query stays text. The plus of `{+name}` has been decoded to a space.
 const PLACEHOLDER = /\{ ?([\w.-]+)\}/;
 
 /** The query that is written in a route's URL. Its values may hold placeholders, as a call's may. */
@@ -11,7 +11,7 @@ export class QueryPattern {
 
   constructor(written: string | undefined) {
     for (const [key, value] of new URLSearchParams(written)) {
-      // Text and names, in turn.
+      // Literal text is at the even indexes, and placeholder names are at the odd ones.
       const parts = value.split(PLACEHOLDER);
       const names = parts.filter((_, at) => at % 2 === 1);
       const source = parts.map((part, at) => (at % 2 === 1 ? '(.+)' : escapeRegExp(part))).join('');

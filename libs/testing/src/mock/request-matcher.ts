@@ -41,7 +41,7 @@ type Part = 'params' | 'query' | 'headers';
 /** @internal */
 export class RequestMatcher {
   readonly label: string;
-  /** Compared item by item: of two routes that match, the greater answers. */
+  /** Compared item by item. Of two matching routes, the one with the higher specificity answers. */
   readonly specificity: readonly number[];
   private readonly client: string | undefined;
   private readonly method: string | undefined;
@@ -100,7 +100,7 @@ export class RequestMatcher {
     return { params: params ?? {}, differences, distance: differences.length + (params ? 0 : this.urlDistance(call)) };
   }
 
-  /** A wrong URL outweighs any other difference, and the more so the less of the route's text it has. */
+  /** A wrong URL outweighs any other difference. The distance grows as the path shares less text with the route. */
   private urlDistance({ path }: MockCall): number {
     const sent = pairsOf(segmentsOf(path));
     const wanted = pairsOf(this.url?.literals ?? []);
@@ -116,14 +116,14 @@ export function addressOf({ url }: MockCall): string {
   return url.split('?', 1)[0] ?? '';
 }
 
-/** Nest's own routes write `:id`, which is plain text here. */
+/** Describes a URL mismatch, with a hint if the route uses Nest's `:id` syntax, which is plain text here. */
 function urlDifference(template: string, call: MockCall): string {
   const name = /(?:^|\/):([a-z_]\w*)/i.exec(template)?.[1];
   const hint = name === undefined ? '' : ` (for a placeholder, write {${name}} in place of :${name})`;
   return `url: expected ${template}, got ${addressOf(call)}${hint}`;
 }
 
-/** Neighbouring letters, so that a misspelt segment still resembles the right one. */
+/** The bigrams of the segments, so that a misspelt segment still resembles the right one. */
 function pairsOf(segments: readonly string[]): string[] {
   return segments.flatMap((segment) =>
     Array.from(segment, (_, index) => segment.toLowerCase().slice(index, index + 2)),

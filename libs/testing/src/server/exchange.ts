@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-// Not the globals, which a test runner's fake timers replace.
+// Imported, since a test runner's fake timers replace the globals.
 import { clearTimeout, setTimeout } from 'node:timers';
 import { Connection } from './connection.js';
 

@@ -15,7 +15,7 @@ export interface StaticReply {
   delay?: number;
 }
 
-/** A reply that works the connection itself. `fault` and `nodeHandler` make these, and each can be used many times. */
+/** A reply that controls the connection itself. `fault` and `nodeHandler` make these, and each can be used many times. */
 export class ScriptedReply {
   // Keeps the type distinct in the declarations, where the internal members are left out.
   declare private readonly scripted: never;
@@ -39,7 +39,7 @@ export type ReplyFn = (request: RecordedRequest) => Reply | Promise<Reply>;
 export type Reply = StaticReply | ScriptedReply | ReplyFn;
 
 const BYTES = 'application/octet-stream';
-// By their tags, since `instanceof` fails across a test runner's realms.
+// Matched by `Symbol.toStringTag`, since `instanceof` fails across a test runner's realms.
 const WEB_BODY = /^\[object (ArrayBuffer|Blob|File|FormData|URLSearchParams)]$/;
 
 async function encode(body: unknown): Promise<{ bytes: Uint8Array; type?: string }> {

@@ -34,7 +34,7 @@ export class TestServer {
     private readonly listener: Server,
     private readonly defaultReply: Reply,
   ) {
-    // Ahead of Node's own listeners, which may deliver a request straight away.
+    // Prepended, since Node's own listeners may deliver a request straight away.
     listener.prependListener('connection', (socket: Socket) => this.accept(socket));
     listener.prependListener('secureConnection', (socket: TLSSocket) => {
       Connection.of(socket).secure = socket;

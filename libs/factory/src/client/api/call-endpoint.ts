@@ -8,7 +8,7 @@ import { maskUrl, printable } from '../../support/redaction.js';
 import type { HttpClient } from '../http-client.js';
 import type { EndpointPlan } from './endpoint-plan.js';
 
-// Given even when there are none, so that a placeholder is never sent as it is and handlers always see the template.
+// Passed when a call has no `params`, so that an unfilled placeholder is refused and handlers always see the template.
 const NO_PARAMS = Object.freeze({});
 
 /** Checks the input against the endpoint's schemas, and makes the call. */
@@ -31,7 +31,7 @@ export async function callEndpoint(http: HttpClient, plan: EndpointPlan, input: 
   return client.invoke({ kind: plan.kind, method: plan.method, url: plan.url, body, options });
 }
 
-/** A query that is left out is an empty one, so that the defaults of its fields apply, unless the whole is optional. */
+/** Validates a missing query as `{}`, so that field defaults apply. If that fails, `undefined` is tried instead. */
 async function checkQuery(schema: StandardSchema, query: unknown): Promise<SchemaResult<unknown>> {
   const result = await schema['~standard'].validate(query ?? {});
   if (result.issues === undefined || query !== undefined) return result;

@@ -9,7 +9,7 @@ import { checksumRule } from './checksum.js';
 
 /** Options of `download()`. */
 export interface DownloadOptions extends Omit<StreamOptions, 'discardBody'> {
-  /** Whether a file that is there is replaced. Default: false. */
+  /** Whether an existing file is replaced. Default: false. */
   overwrite?: boolean | undefined;
   /** Whether a transfer that breaks goes on from where it stopped, with `Range` and `If-Range`. Default: true. */
   resume?: boolean | ResumeOptions | undefined;
@@ -17,15 +17,15 @@ export interface DownloadOptions extends Omit<StreamOptions, 'discardBody'> {
   checksum?: string | { algorithm: string; value: string } | undefined;
   /** The most bytes of the file. Default: no limit. */
   maxSize?: number | undefined;
-  /** Called after each write. It starts from zero again if the file does. */
+  /** Called after each write. Progress starts from zero again if the download restarts. */
   onProgress?: ((progress: TransferProgress) => void) | undefined;
 }
 
-/** How hard a download tries to go on after a break. */
+/** How often, and after what wait, a broken download is resumed. */
 export interface ResumeOptions {
-  /** The most tries in a row that get no further. Default: 3. */
+  /** The most tries in a row that make no progress. Default: 3. */
   maxRetries?: number | undefined;
-  /** The wait before a try. It doubles, up to 10 s, while tries get no further. Default: 200 ms. */
+  /** The wait before a try. It doubles, up to 10 s, while tries make no progress. Default: 200 ms. */
   delay?: Duration | undefined;
 }
 

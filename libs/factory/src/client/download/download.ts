@@ -16,7 +16,7 @@ import { pause, Resumption } from './resumption.js';
 import { StagedFile } from './staged-file.js';
 import { Transfer } from './transfer.js';
 
-/** Asks for the resource, and after a break with these headers over the caller's. Only a 2xx comes back. */
+/** Requests the resource. On a resume, `headers` override the caller's. Rejects unless the status is 2xx. */
 type Requester = (headers?: Record<string, string>) => Promise<HttpResponse>;
 
 /** Saves a body beside `path`, and moves it there once it is whole and checked. */
@@ -45,9 +45,9 @@ export async function download(
 
 function requester(stream: Send, url: string | URL, call: StreamOptions): Requester {
   return async (own) => {
-    // Offsets in a compressed body are not those of the file, so it could not be resumed.
+    // Ask for no compression: offsets in a compressed body are not those of the file, so it could not be resumed.
     const headers = layerHeaders({ 'accept-encoding': 'identity' }, call.headers, own);
-    // On a resume, a fallback's answer would take the place of a file that another try can still complete.
+    // A resume skips the fallback, whose answer would replace a file that another try can still complete.
     const response = await stream(url, { ...call, headers, discardBody: false }, own && skipsFallback);
     // Whatever `validateStatus` lets through, an error page or an empty 304 must not become the file.
     return response.ensureSuccess();
@@ -63,7 +63,7 @@ async function fill(file: StagedFile, request: Requester, settings: DownloadSett
   async function resume(validator: string): Promise<void> {
     response = await request({ range: `bytes=${file.size}-`, 'if-range': validator });
     if (response.status === 206 && transfer.isContinuedBy(response)) return;
-    // A 204 or the like is neither the rest nor the whole.
+    // Only a 200 holds the whole file. After a 204, or a 206 of another version, request the file from the start.
     if (response.status !== 200) {
       response.discard();
       response = await request({});

@@ -1,12 +1,10 @@
 import { type CallOwner, detachedCall } from '../../call/call.js';
 import { startTimer, type Timer } from '../../support/clock.js';
 
-/** Milliseconds that cancelled work has to tidy up. A disk or a handler's stream that hangs must not hold a shutdown. */
+/** Milliseconds that a cancelled download has to clean up, so that a hung disk or stream cannot block shutdown. */
 const CLEANUP_TIMEOUT = 1000;
 
-/**
- * Makes shutdown wait for a download, which outlasts its calls. The signal fires when `shutdownTimeout` has passed.
- */
+/** Makes shutdown wait for a download, which outlasts its calls. The signal fires when `shutdownTimeout` has passed. */
 export async function holdShutdown<T>(owner: CallOwner, work: (shutdown: AbortSignal) => Promise<T>): Promise<T> {
   const { lifetime } = detachedCall(owner, 'GET', '', {});
   const shutdown = new AbortController();

@@ -26,7 +26,7 @@ export class Resumption {
   /** Milliseconds to wait, or `undefined` to give up. `size` is how far the file has come. */
   delayAfter(error: unknown, size: number): number | undefined {
     if (this.settings === undefined || !isTransient(error)) return undefined;
-    // Only new ground counts, or a server that starts over and breaks each time would be asked for ever.
+    // Only progress past the furthest byte resets the count, or a server that restarts and breaks would loop for ever.
     if (size > this.furthest) [this.furthest, this.tries] = [size, 0];
     const { maxRetries, delay } = this.settings;
     if (this.tries >= maxRetries) return undefined;

@@ -18,7 +18,7 @@ export class StagedFile {
     private readonly handle: fs.FileHandle,
   ) {}
 
-  /** Fails for a path that can never take a file. Whether the name is free is for `commit` alone to decide. */
+  /** Fails for a path that can never be a file. Only `commit` checks whether the name is already taken. */
   static async create(target: LocalFile): Promise<StagedFile> {
     if (target.path.endsWith('/') || target.path.endsWith(sep)) throw target.failure('IsADirectory');
     const existing = await target.attempt(fs.stat(target.absolute).catch(unlessCode('ENOENT')));

@@ -11,13 +11,13 @@ import type { DownloadSettings } from './download-options.js';
 import { contentLength, contentRange, isSameVersion, strongValidator } from './ranges.js';
 import type { StagedFile } from './staged-file.js';
 
-/** One version of a resource on its way into a file, from one response or from several. */
+/** Writes one version of a resource to a file, from one response or from several. */
 export class Transfer {
   /** The value for `If-Range`; `undefined` if this transfer cannot go on after a break. */
   readonly validator: string | undefined;
   private total: number | undefined;
   private readonly hash: Hash | undefined;
-  /** A caller who asks for a range wants just what comes. */
+  /** False if the caller sent its own `Range` header. The response is then saved as it is, and is not resumed. */
   private readonly wantsWhole: boolean;
   /** The length that an earlier response gave for this version, if `first` gives none. */
   private readonly earlierTotal: number | undefined;
@@ -46,11 +46,11 @@ export class Transfer {
     return isSameVersion(this.first, part) && total === (this.total ?? total);
   }
 
-  /** A body of unknown length can break after its last byte. The server then refuses the range, and gives the length. */
+  /** Whether a 416 shows that the file is complete, as when a body of unknown length breaks after its last byte. */
   isEndedBy(error: unknown): boolean {
     if (!(error instanceof HttpResponseException) || error.status !== 416) return false;
     const { size } = this.file;
-    // A weak tag is that of the error page.
+    // Only a strong ETag is compared, since a weak one belongs to the error page.
     const tag = error.headers.get('etag')?.trim();
     const changed =
       tag?.startsWith('"') === true && this.first.headers.has('etag') && tag !== this.first.headers.get('etag')?.trim();
@@ -75,7 +75,7 @@ export class Transfer {
       this.reportProgress();
       this.checkCaller();
     }
-    // A body that ends with its connection shows no break.
+    // Check the size, since a body that is delimited by the connection's close raises no error when it is cut short.
     const expected = range === undefined ? this.earlierTotal : (this.total ?? range.end);
     if (expected === undefined || file.size === expected) return;
     const reason = `the ${response.status} response left the file at ${file.size} of ${expected} bytes`;
@@ -93,7 +93,7 @@ export class Transfer {
 
   /**
    * Throws if `onProgress` has rejected or a signal has fired. The call stops watching its signals once the last byte is
-   * in, which can be long before that is on the disk.
+   * received, which can be long before that byte is on the disk.
    */
   checkCaller(): void {
     if (this.progressFailure !== undefined) throw this.progressFailure.error;

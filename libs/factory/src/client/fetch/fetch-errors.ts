@@ -11,7 +11,7 @@ export function fetchError(
   message: 'fetch failed' | 'terminated',
 ): unknown {
   if (signal?.aborted === true) return signal.reason;
-  // The signal of a view.
+  // A view's signal fired, so reject with that signal's reason.
   if (error instanceof HttpCanceledException && error.cause !== undefined) return error.cause;
   return error instanceof HttpRequestException ? new TypeError(message, { cause: error }) : error;
 }

@@ -14,7 +14,7 @@ export interface FetchRequest {
 
 const LARGEST_REPLAYED_BODY = 32 * 1024 * 1024;
 
-// A request's signal follows the one that it was given only while the request lives, and SDKs do not keep theirs.
+// Keeps each `Request` alive: its signal stops following the original once it is collected, and SDKs drop theirs.
 const signalOwners = new WeakMap<AbortSignal, Request>();
 
 /**
@@ -54,7 +54,7 @@ export function urlOf(input: string | URL | Request): string {
   return isRequest(input) ? input.url : String(input);
 }
 
-/** By shape, since an SDK may bring the `Request` class of its own copy of undici. */
+/** Checks by shape, since an SDK may bring the `Request` class of its own copy of undici. */
 function isRequest(input: unknown): input is Request {
   return typeof input === 'object' && input !== null && 'url' in input && 'method' in input;
 }
@@ -95,7 +95,7 @@ async function bodyOf(request: Request): Promise<unknown> {
   })();
 }
 
-/** The standard tells the two kinds apart in one place only: it refuses a true stream in the mode `no-cors`. */
+/** The body, unless it was made from a stream. The only standard test is that mode `no-cors` refuses a stream body. */
 function finiteBodyOf(request: Request): ReadableStream<Uint8Array> | undefined {
   try {
     const Own = request.constructor as typeof Request;

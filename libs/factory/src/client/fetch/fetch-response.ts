@@ -24,7 +24,7 @@ export function toFetchResponse(response: HttpResponse, { method, signal }: Fetc
   return withFacts(made, { status, url, redirected, type: 'basic' });
 }
 
-/** Sets what the constructor cannot, on every clone too. */
+/** Sets the properties that the `Response` constructor cannot, on every clone too. */
 function withFacts(response: Response, facts: Partial<Response>): Response {
   const clone = (): Response => withFacts(Response.prototype.clone.call(response), facts);
   for (const [name, value] of Object.entries({ ...facts, clone })) {

@@ -11,13 +11,13 @@ export type HttpFetch = typeof fetch;
 
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
 
-// Taken now, in case an app later puts a client's `fetch` in its place.
+// Captured at load, in case an app later replaces the global `fetch` with a client's.
 const { fetch: builtInFetch } = globalThis;
 
 /** A WHATWG `fetch` whose requests are a client's calls. */
 export function createFetch(stream: Send): HttpFetch {
   return async (input, init) => {
-    // These name no server. SDKs fetch `data:,` to find the `Response` class.
+    // `data:` and `blob:` URLs need no network. SDKs fetch `data:,` to find the `Response` class.
     if (/^(?:data|blob):/i.test(urlOf(input))) return builtInFetch(input, init);
     const request = await readFetchRequest(input, init ?? {});
     const { url, method, headers, body, signal, redirect, integrity } = request;

@@ -1,6 +1,6 @@
 import { InvalidInput } from '../../errors/invalid-input.js';
 
-// All are sticky, and none can backtrack far, so a header is read in linear time.
+// These patterns are sticky and none can backtrack far, so a header is read in linear time.
 const SEPARATORS = /[\s,]*/y;
 const TARGET = /<([^<>]*)>/y;
 const PARAMETER_NAME = /\s*;\s*([^\s=;,]*)\s*/y;
@@ -18,7 +18,7 @@ export function nextLink(headers: readonly string[]): string | undefined {
     while (scanner.take(SEPARATORS) !== null && !scanner.done) {
       const target = scanner.take(TARGET)?.[1];
       const parameters = readParameters(scanner);
-      // An anchor makes it a link from some other resource.
+      // A link with an `anchor` parameter belongs to another resource, and is skipped.
       if (target !== undefined && namesNext(parameters.get('rel')) && !parameters.get('anchor')) return target.trim();
       malformed ||= target === undefined && namesNext(parameters.get('rel'));
       const rest = scanner.take(REST_OF_LINK)?.[0] ?? '';

@@ -24,7 +24,7 @@ export class PageHistory {
   private digestOf(url: string, { method = 'GET', headers, body }: StreamOptions): string | undefined {
     const content = encodeBody(body, { serializer: this.serializer, contentType: undefined, json: true })?.content;
     if (content !== undefined && !Buffer.isBuffer(content)) return undefined;
-    // Each page has a key of its own.
+    // `Idempotency-Key` is left out, since it differs for every page.
     const fields = Object.entries(layerHeaders(headers)).filter(([name]) => name !== 'idempotency-key');
     return createHash('sha256')
       .update([method.toUpperCase(), url, ...fields.sort(), ''].join('\n'))

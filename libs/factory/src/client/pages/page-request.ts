@@ -40,7 +40,7 @@ const nextPageRule: Rule<NextPage> = group({
 
 /** Makes the requests for later pages from that for the first. */
 export class PageRequests {
-  /** Where the caller's own headers may go. */
+  /** The first page's origin, the only one that gets all of the caller's headers. */
   private readonly origin: string;
   /** The first call's options, laid over those of its view. */
   private readonly layered: Pick<StreamOptions, 'query' | 'headers' | 'idempotencyKey'>;
@@ -89,7 +89,7 @@ export class PageRequests {
     return { url, options: { ...this.withNewKey(options), method: 'GET', body: undefined } };
   }
 
-  /** Under the first page's `Idempotency-Key`, a server would answer with the first page again. */
+  /** Gives a page a new `Idempotency-Key`. With the first page's key, a server would return the first page again. */
   private withNewKey(options: StreamOptions): StreamOptions {
     const renewed = typeof this.layered.idempotencyKey === 'string' ? { ...options, idempotencyKey: true } : options;
     const hasKey = Object.entries(layerHeaders(this.layered.headers)).some(
@@ -120,7 +120,7 @@ export class PageRequests {
   private headersFor({ origin }: Target): StreamOptions['headers'] {
     const { url, options } = this.first;
     if (origin !== this.origin) {
-      // Removed, not left out, or the view's and the client's values would take their place. A body keeps a type.
+      // Set to `null`, since the view's or the client's value would replace an omitted header. `content-type` is kept.
       const entries = Object.entries(layerHeaders(this.layered.headers)).filter(([name]) => name !== 'content-type');
       return Object.fromEntries(entries.map(([name, value]) => [name, SAFE_HEADERS.test(name) ? value : null]));
     }
@@ -139,8 +139,8 @@ export function requestedUrl(response: HttpResponse): string {
 }
 
 /**
- * A view's query is laid over any URL, so the link's own values of those keys are laid over that in turn. A default
- * that the first call changed or removed must not come back where the link is silent: it would select another list.
+ * The `query` option for a link. A view's query overrides any URL, so the link's values for those keys are repeated here.
+ * A default that the first call changed or removed is removed if the link lacks it: it would select another list.
  */
 function queryFor({ path }: Target, first: HttpQuery | undefined, viewKeys: readonly string[]): HttpQuery {
   const written = new URLSearchParams(splitQuery(path)[1]);

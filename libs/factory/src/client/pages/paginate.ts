@@ -26,7 +26,7 @@ export async function* paginate<T, Page>(
     const response: HttpResponse = await send(request.url, request.options);
     requests ??= new PageRequests(first, response);
     history ??= new PageHistory(response.serializer);
-    // Only a call knows its whole URL, so a loop costs one request, whose items are not given again.
+    // The full URL is known only after the call, so detecting a loop costs one request. Its items are not yielded.
     if (!history.add(addressesOf(response), request.options)) {
       const reason = `page ${number} repeats the request for an earlier page, so the list would never end`;
       throw responseFailure(response, HttpRequestException, reason, { code: 'InvalidResponse' });

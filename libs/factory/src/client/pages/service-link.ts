@@ -4,8 +4,8 @@ import { splitQuery } from '../../message/url/query.js';
 import { parseTarget, type Target } from '../../message/url/url.js';
 
 /**
- * A link to the discovered endpoint that answered, as the service's own URL; any other link as it is. Most servers
- * write their links from the `Host` and the path that they were sent, and do not know the service's name.
+ * Maps a link to the discovered endpoint that answered back to the service's logical URL; other links are unchanged. Most
+ * servers build links from the `Host` and the path that they were sent, and do not know the service's name.
  */
 export function onService(link: Target, response: HttpResponse): Target {
   const request = response.sent ?? response.request;

@@ -81,7 +81,7 @@ const kinds = group({
   oauth2: optional(refine(oauth2Rule, (oauth2): AuthSettings => ({ kind: 'oauth2', oauth2 }))),
 });
 
-/** It has no `merge`: half of one layer's credentials must never join half of another's. */
+/** This rule has no `merge`, so that credentials from two layers of options are never mixed. */
 export const authRule: Rule<AuthSettings | undefined> = {
   read(value, at): AuthSettings | undefined {
     if (value === undefined || value === false) return undefined;

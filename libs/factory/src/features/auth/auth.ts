@@ -86,7 +86,7 @@ function fail({ call }: HttpRequest, error: unknown): never {
   });
 }
 
-/** The name and the value have been checked already. */
+/** Skips the validation of `request.with()`, since the name and the value have been checked already. */
 function withHeader(request: HttpRequest, name: string, value: string): HttpRequest {
   return request.derive({ headers: HttpHeaders.of({ ...request.headers.values, [name]: value }) });
 }

@@ -19,7 +19,7 @@ import { basicValue, bearerValue, type Grant, lifetimeOf, TokenError, type Token
 const ASSUMED_LIFETIME = 300_000;
 const MAX_RESPONSE_SIZE = 1024 * 1024;
 
-// Only these are quoted. Any other text from the server may repeat what it was sent.
+// Only these error codes are quoted in messages. Any other text from the server may echo the credentials.
 const KNOWN_ERRORS = new Set([
   'invalid_request',
   'invalid_client',
@@ -58,7 +58,7 @@ export function oauth2Source(settings: OAuth2Settings, scope: FeatureScope): Tok
   };
 }
 
-/** It goes on the client's transport, past its handlers and policies, and follows no redirect. */
+/** Sends the token request on the client's transport, bypassing handlers and policies. No redirect is followed. */
 function requestToken(settings: OAuth2Settings, client: FeatureScope): Promise<HttpResponse> {
   const { tokenUrl, timeout, clientId, clientSecret, scope, parameters } = settings;
   const form = new URLSearchParams('grant_type' in parameters ? {} : { grant_type: 'client_credentials' });
@@ -92,7 +92,7 @@ function readGrant(endpoint: string, response: HttpResponse, body: Record<string
     const hint = response.status >= 300 && response.status < 400 ? '; a token request follows no redirect' : '';
     throw new TokenError(answered + hint, { cause: statusFailure(response) });
   }
-  // Servers give plain bearer tokens all sorts of type names, so only those that need a proof are refused.
+  // Servers give bearer tokens many type names, so only types that need proof of possession are refused.
   if (typeof body.token_type === 'string' && /^(?:dpop|mac|pop)$/i.test(body.token_type))
     throw new TokenError(`${endpoint} gave a ${body.token_type} token, and only bearer tokens can be sent`);
   return { authorization, lifetime: lifetimeOf(body.expires_in) ?? ASSUMED_LIFETIME };

@@ -3,10 +3,10 @@ import type { HttpHandlerFn } from '../../message/http-handler.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { joinQuery, mergeQueryStrings, splitQuery } from '../../message/url/query.js';
 
-/** For each call that has sent a key, what takes that key out of a link. */
+/** For each call that has sent an API key, the function that removes the key from a link. */
 const remover = new CallSlot<(link: string) => string>();
 
-/** A link that a response gave, without the key of its call. The client adds that again where it may go. */
+/** A link from a response, without the call's API key. The auth step adds the key again for trusted origins. */
 export function withoutQueryKey(link: string, { request, sent = request }: HttpResponse): string {
   return (sent && remover.get(sent.call)?.(link)) ?? link;
 }

@@ -5,9 +5,9 @@ import { type Grant, TokenError } from './token.js';
 
 const PROVIDER_TIMEOUT = 10_000;
 
-/** One request for a token. It belongs to no caller: any number may wait for it, and each may give up alone. */
+/** One token request, owned by no call. Any number of calls may wait for it, and each can be cancelled separately. */
 export class TokenRequest {
-  /** When it gave its token or failed. */
+  /** When the request succeeded or failed. */
   endedAt: number | undefined = undefined;
   failed = false;
   private readonly deadline: number;
@@ -28,12 +28,12 @@ export class TokenRequest {
     );
   }
 
-  /** Whether another caller should wait for it. A user's function that everyone gave up on may never answer. */
+  /** Whether a new caller should join this request. Not once all waiters have left: the provider may never answer. */
   get inFlight(): boolean {
     return this.endedAt === undefined && !this.abandoned && now() < this.deadline;
   }
 
-  /** The timer is the waiter's, so that none is left once the calls have ended. */
+  /** Waits for the token. Each waiter has its own timer, so no timer is left once the calls have ended. */
   async wait(cancellation: Cancellation): Promise<Grant> {
     if (this.hasOwnTimeout || this.endedAt !== undefined) return cancellation.race(this.grant);
     let timer: Timer | undefined;

@@ -9,9 +9,9 @@ import { TokenRequest } from './token-request.js';
 
 const SHORTEST_LIFETIME = 1000;
 const RENEWAL_LEAD = 60_000;
-/** A token is not sent this close to its end, since the request still has to get there. */
+/** A token is not sent this close to its expiry, since the request needs time to reach the server. */
 const EXPIRY_MARGIN = 10_000;
-/** How long the store asks for nothing after a renewal has failed, or a new token has not helped. */
+/** How long token requests pause after a failed renewal, or after a new token also got a 401. */
 const BACKOFF = 5000;
 const MAX_REFUSALS = 1000;
 
@@ -24,19 +24,19 @@ interface CachedToken {
 /** What is known of a token that got a 401. */
 interface Refusal {
   replacement?: TokenRequest;
-  /** Until then, a new token is not expected to help. */
+  /** Until this time, a 401 for the token starts no token request. */
   backoffUntil?: number;
 }
 
-/** A client's tokens, as `Authorization` values. It has no timer: a call that finds the token old starts the renewal. */
+/** A client's tokens, as `Authorization` values. There is no timer: a call that finds the token old renews it. */
 export class TokenStore {
   private cached: CachedToken | undefined = undefined;
   private pending: TokenRequest | undefined = undefined;
-  /** Whether the source's tokens are for every caller; `undefined` until it has given one. */
+  /** Whether the source's tokens are shared by all callers; `undefined` until the first token. */
   private shared: boolean | undefined;
-  /** Whether any token has been for every caller. From then on, two who held the same one may be different users. */
+  /** Whether any token has been shared. If so, two callers with the same token may be different users. */
   private hasShared = false;
-  /** Whether the kept token was refused, which a source with a cache of its own has to be told. */
+  /** Whether the cached token got a 401. A source with its own cache then needs `forceRefresh`. */
   private refused = false;
   private hasWarned = false;
   private invalidateAfter = -Infinity;
@@ -49,7 +49,7 @@ export class TokenStore {
     this.shared = source.managed ? true : undefined;
   }
 
-  /** The kept token, if it is still good. */
+  /** The cached token, unless it has expired. Starts a background renewal when one is due. */
   current(): string | undefined {
     const { cached } = this;
     if (cached === undefined) return undefined;
@@ -59,7 +59,7 @@ export class TokenStore {
     return cached.authorization;
   }
 
-  /** A token for a request that found none kept. */
+  /** Gets a token when none is cached. */
   async obtain({ cancellation }: HttpRequest): Promise<string> {
     const running = this.pending?.inFlight === true ? this.pending : undefined;
     if (this.shared !== false) {
@@ -71,11 +71,11 @@ export class TokenStore {
         if (!running.failed || this.shared === true || cancellation.reason !== undefined) throw error;
       }
     }
-    // A plain string may be one user's token, and a failure that user's alone, so neither is passed to another caller.
+    // A token with no lifetime, or a failure to get one, may be specific to one user, so each caller makes a request.
     return (await this.requestToken(false).wait(cancellation)).authorization;
   }
 
-  /** Another token in place of one that got a 401, or `undefined` if there is none worth sending. */
+  /** A replacement for a token that got a 401, or `undefined` if a new token is not expected to help. */
   async replace(token: string, request: HttpRequest): Promise<string | undefined> {
     const { cancellation } = request;
     const current = this.current();
@@ -92,21 +92,21 @@ export class TokenStore {
     return undefined;
   }
 
-  /** Notes a 401 for a token that was new. A server that refuses every token must not cost a token request a call. */
+  /** Notes a 401 for a new token, so that a server that refuses all tokens does not cause a token request per call. */
   backOff(token: string): void {
     if (!this.isBackingOff(token)) this.refusalOf(token).backoffUntil = now() + BACKOFF;
   }
 
-  /** Notes a 401 for a request that cannot be sent again, so that the next one has a new token. */
+  /** Notes a 401 for a request that cannot be replayed, so that the next request has a new token. */
   invalidate(token: string, request: HttpRequest): void {
     if (now() < this.invalidateAfter || this.isBackingOff(token) || (this.cached?.authorization ?? token) !== token)
       return;
-    // With no replay, nothing tells whether the new token helped.
+    // Without a replay there is no way to tell whether the new token helped, so always back off.
     this.invalidateAfter = now() + BACKOFF;
     this.replacementOf(token, callOf(request).lifetime.startedAt);
   }
 
-  /** Callers who held the same token are the same user. One whose 401 comes late takes what the first one got. */
+  /** Callers that sent the same token count as one user, so a late 401 reuses the first caller's replacement. */
   private replacementOf(token: string, callStartedAt: number): TokenRequest {
     const refusal = this.refusalOf(token);
     const earlier = refusal.replacement;
@@ -152,7 +152,7 @@ export class TokenStore {
 
   private requestToken(forceRefresh: boolean, onFailure?: (error: unknown) => void): TokenRequest {
     const requestedAt = now();
-    // Not at once: a function that calls through this same client must find its own ask under way, or it would recurse.
+    // Deferred, so that a provider that calls through this client finds its own request in flight and does not recurse.
     const grant = Promise.resolve()
       .then(() => this.source.fetch(forceRefresh))
       .then((given) => this.store(given, requestedAt));

@@ -4,7 +4,7 @@ import { isHeaderValue } from '../../message/header-merge.js';
 export interface Grant {
   /** The value of the `Authorization` header. */
   readonly authorization: string;
-  /** Milliseconds. Without it, the token is for the one caller who asked, and is not kept. */
+  /** Milliseconds. A token with no lifetime is for one caller only, and is not cached. */
   readonly lifetime: number | undefined;
 }
 
@@ -12,14 +12,14 @@ export interface Grant {
 export interface TokenSource {
   /** Rejects with `TokenError` only. */
   fetch(forceRefresh: boolean): Promise<Grant>;
-  /** Set if every grant has a lifetime, and every ask ends by itself. */
+  /** True for a source that the library implements: every grant has a lifetime, and `fetch` has its own timeout. */
   readonly managed: boolean;
 }
 
-/** Why there is no token. Many calls may wait for one ask, and each makes its own exception from this. It holds no secret. */
+/** Why a token request failed, with no secret. Each call that waited makes its own exception from this error. */
 export class TokenError extends Error {}
 
-/** The `Authorization` value for a token, which may come with its scheme or a file's line end. `undefined` if it is none. */
+/** The `Authorization` value for a token, which may include its scheme or a line end. `undefined` if unusable. */
 export function bearerValue(token: unknown): string | undefined {
   if (typeof token !== 'string') return undefined;
   const bare = token.trim().replace(/^bearer(?:\s+|$)/i, '');

@@ -38,13 +38,13 @@ export const cookiesFeature: Feature<'cookies', CookiesOptions | undefined, Step
 };
 
 async function exchange(jar: HttpCookieJar, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
-  // A jar has no use for the query, which may hold a key, and knows no `https+http`.
+  // The jar gets no query, which may hold an API key, and no `https+http` scheme, which it cannot parse.
   const url = request.origin.replace(/\+https?:/, ':') + splitQuery(request.path)[0];
   const stored = await useJar(request, undefined, () => jar.getCookieString(url));
   const cookie = typeof stored === 'string' && stored !== '' ? besideOwn(request, stored) : undefined;
   const response = await next(cookie === undefined ? request : request.with({ headers: { cookie } }));
   try {
-    // One at a time: of two cookies with one name, the later wins.
+    // Stored in order, since the later of two cookies with the same name must win.
     for (const received of response.headers.getAll('set-cookie'))
       await useJar(request, response.status, () => jar.setCookie(received, url, { ignoreError: true }));
   } catch (error) {
@@ -65,7 +65,7 @@ function useJar(request: HttpRequest, status: number | undefined, use: () => unk
   return request.cancellation.race(work);
 }
 
-/** Cookies that the request has already come first, and win over stored ones of the same name. */
+/** Merges stored cookies with the request's own, which come first and win if the names are equal. */
 function besideOwn(request: HttpRequest, stored: string): string {
   const own = request.headers.getAll('cookie').flatMap(pairsOf);
   if (own.length === 0) return stored;

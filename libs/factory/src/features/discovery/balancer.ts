@@ -1,4 +1,4 @@
-/** One place to send a service's requests. It outlives a refresh that lists it again, and so keeps its counts. */
+/** One address of a service. A refresh that lists the endpoint again reuses the object, so its counts are kept. */
 export interface Endpoint {
   readonly origin: string;
   /** Goes before the request's path. Empty, or with a slash only at its start. */
@@ -7,7 +7,7 @@ export interface Endpoint {
   priority: number;
   weight: number;
   inFlight: number;
-  /** How far it is behind its share of the requests. */
+  /** The current weight in smooth weighted round robin: how far the endpoint is behind its share of requests. */
   credit: number;
 }
 
@@ -51,7 +51,7 @@ function nextInTurn(tier: readonly Endpoint[], usable: Usable): Endpoint | undef
   return chosen;
 }
 
-// Equals take turns, or a quiet client would send everything to the first.
+// Endpoints with equal load take turns, or a client with little traffic would send everything to the first.
 function leastBusy(tier: readonly Endpoint[]): Endpoint | undefined {
   const least = tier.reduce((lowest, endpoint) => Math.min(lowest, load(endpoint)), Infinity);
   return nextInTurn(tier, (endpoint) => load(endpoint) === least);

@@ -5,7 +5,7 @@ import type { Duration } from '../../support/duration.js';
 import { servicesRule } from './listed-services.js';
 import type { ServiceEndpoints, ServiceResolver, ServiceResolverFn } from './service-resolver.js';
 
-/** How a client turns service names into endpoints. A name that nothing knows goes to ordinary DNS. */
+/** How a client turns service names into endpoints. A name that no resolver knows goes to ordinary DNS. */
 export interface DiscoveryOptions {
   /**
    * Endpoints by service name: a list, or lists by scheme or endpoint name, as in `{ https: [...], admin: [...] }`.

@@ -62,7 +62,7 @@ export async function withChannel<T>(
   }
 }
 
-/** The records; none if DNS says that there are none. Any other failure stays one. */
+/** A query's records, or an empty list if DNS says that there are none. Any other failure is rethrown. */
 export async function recordsOf<T>(query: Promise<T[]>): Promise<T[]> {
   try {
     return await query;
@@ -72,7 +72,7 @@ export async function recordsOf<T>(query: Promise<T[]>): Promise<T[]> {
   }
 }
 
-/** A and AAAA records. A server that fails on AAAA alone, as some do, does not spoil the A records. */
+/** A and AAAA records. Some servers fail on AAAA alone, and the A records are then still used. */
 export async function addressesOf(channel: Resolver, name: string, family?: 4 | 6): Promise<Address[]> {
   const [v4, v6] = await Promise.allSettled([
     family === 6 ? [] : recordsOf(channel.resolve4(name)),

@@ -7,7 +7,7 @@ import type { ServiceResolver } from './service-resolver.js';
 
 /** The options of `dnsResolver()`. */
 export interface DnsResolverOptions extends DnsOptions {
-  /** Only A records, or only AAAA. Default: both, with the IPv6 addresses standing by if there are IPv4 ones. */
+  /** Only A records, or only AAAA. Default: both, with the IPv6 addresses as standbys if there are IPv4 ones. */
   family?: 4 | 6 | undefined;
 }
 

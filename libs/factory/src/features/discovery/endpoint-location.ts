@@ -2,7 +2,7 @@ import type { HttpResponse } from '../../message/http-response.js';
 import { resolveReference, type Target } from '../../message/url/url.js';
 import type { Endpoint } from './balancer.js';
 
-/** Where a redirect points; `undefined` if it does not say, which is for the redirects step to report. */
+/** The target of a redirect; `undefined` if `Location` is missing or invalid, which the redirects step reports. */
 export function locationOf({ headers }: HttpResponse, base: string): Target | undefined {
   const [location] = headers.getAll('location');
   try {
@@ -12,7 +12,7 @@ export function locationOf({ headers }: HttpResponse, base: string): Target | un
   }
 }
 
-/** Whether a URL lies on an endpoint: under its path, and at its address or at the `Host` that it is sent. */
+/** Whether a URL points at an endpoint: under its path prefix, and at its address or its `Host` header. */
 export function isOnEndpoint(
   target: Target,
   { origin, prefix, host }: Pick<Endpoint, 'origin' | 'prefix' | 'host'>,
@@ -21,13 +21,13 @@ export function isOnEndpoint(
   return target.origin === origin || (host !== undefined && target.origin === originUnder(host, origin));
 }
 
-/** The origin that a server takes for its own when it is sent this `Host`. */
+/** The origin that a server derives from this `Host` header. */
 function originUnder(host: string, origin: string): string {
   const secure = origin.startsWith('https:');
   return `${secure ? 'https' : 'http'}://${host.toLowerCase().replace(secure ? /:443$/ : /:80$/, '')}`;
 }
 
-/** The service's own path for a URL that lies on an endpoint with this prefix. */
+/** The path of a URL on an endpoint, without the endpoint's prefix. */
 export function pathBelow(prefix: string, { path }: Target): string {
   const rest = path.slice(prefix.length);
   return rest.startsWith('/') ? rest : `/${rest}`;

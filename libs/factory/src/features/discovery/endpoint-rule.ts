@@ -9,7 +9,7 @@ import { isRecord } from '../../support/records.js';
 export type EndpointSettings = Read<typeof description>;
 
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
-// Without this, a mistyped `http:/catalog` would be taken for a host named "http".
+// This pattern refuses a mistyped `http:/catalog`, which would otherwise be read as a host named "http".
 const HOST_AND_PATH = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?(?:\/(?!\/).*)?$/i;
 
 const addressRule: Rule<string> = {
@@ -43,7 +43,7 @@ export function isDescription(value: unknown): value is Record<string, unknown> 
   return isRecord(value) && !('href' in value);
 }
 
-/** A URL or a description. */
+/** An endpoint, given as a URL or as a `ServiceEndpoint` object. */
 export const endpointRule: Rule<EndpointSettings> = {
   read: (value, at) => (isDescription(value) ? description : bare).read(value, at),
   adapt: (value, at) => (isDescription(value) ? adaptWith(description, value, at) : value),

@@ -20,7 +20,7 @@ function hasNames(value: unknown): boolean {
   return isDescription(value) && !Object.keys(value).every((key) => /^\d+$/.test(key));
 }
 
-// It has no `merge`: a `default` list from a lower layer would hide the `https` list of an upper one.
+// This rule has no `merge`: a `default` list from a lower layer would hide the `https` list of an upper one.
 const serviceRule: Rule<ListedService> = {
   read(value, at): ListedService {
     if (isDescription(value)) return new Map(Object.entries(byEndpointName.read(value, at)));
@@ -51,7 +51,7 @@ export function listedResolver(services: ReadonlyMap<string, ListedService>): Se
   };
 }
 
-/** The named list; or else `default`; or else those named for a scheme, of which the caller keeps the best. */
+/** The named endpoint's list. With no name: `default`, or else the `https` and `http` lists for `lookUp` to pick from. */
 export function endpointsFor(
   { endpoint }: ServiceQuery,
   listNamed: (name: string) => readonly EndpointSettings[],

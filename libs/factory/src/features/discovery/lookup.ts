@@ -16,21 +16,21 @@ export class LookupTimeout extends Error {
   override readonly name = 'TimeoutError';
 }
 
-/** A resolver, and where it stands among the options. */
+/** A resolver, and its option path for error messages. */
 export interface Source {
   readonly resolve: ServiceResolverFn;
   readonly at: OptionPath;
 }
 
-/** What a lookup found. With no `source` it has no endpoints: nobody knows the name. */
+/** The result of a lookup. If no resolver knows the name, there is no `source` and there are no endpoints. */
 export interface Answer {
   readonly source: Source | undefined;
   readonly endpoints: readonly Endpoint[];
 }
 
 /**
- * Asks each source until one has endpoints. A failure is passed over, unless it is that of `lastSource`, whose last list
- * is worth more than the word of a later source. A name is unknown only if every source has said so.
+ * Queries the sources in order until one has endpoints. A source that fails is skipped, except `lastSource`: its last
+ * good list is preferred to a later source's answer. A name is unknown only if no source failed.
  */
 export async function lookUp(
   service: ServiceName,
@@ -53,7 +53,7 @@ export async function lookUp(
   return { source: undefined, endpoints: [] };
 }
 
-/** Each source has a time limit of its own, so that one that hangs does not hide those after it. */
+/** Each source has its own timeout, so that a source that hangs does not block the later ones. */
 async function querySource(source: Source, service: ServiceName, stop: AbortSignal): Promise<unknown> {
   const controller = new AbortController();
   const cancellation = new Cancellation();
@@ -69,7 +69,7 @@ async function querySource(source: Source, service: ServiceName, stop: AbortSign
   }
 }
 
-/** The endpoints of the best scheme. An `http` URL may end up on https; an `https` URL never on http. */
+/** The endpoints of the preferred scheme. An `http` URL may use https endpoints; an `https` URL never uses http. */
 function endpointsOf({ schemes }: ServiceName, found: readonly EndpointSettings[], at: OptionPath): Endpoint[] {
   const all = found.map(({ url, host, priority, weight }): Endpoint => {
     const { origin, path } = parseTarget(isAbsoluteUrl(url) ? url : `${schemes[0]}://${url}`);

@@ -26,7 +26,7 @@ const MAX_NAMES = 1000;
 
 /** The origins that a call's current hop has tried, oldest first. */
 const triedOrigins = new CallSlot<readonly string[]>();
-/** Where the last redirect that a call had from an endpoint pointed. */
+/** The target of the last redirect that a call got from an endpoint. */
 const lastLocation = new CallSlot<Target | undefined>();
 
 /** The services that a client has resolved. Names that went to ordinary DNS are not listed. */
@@ -73,7 +73,7 @@ class ServiceDiscovery implements FeatureState {
     return request.cancellation.race(lookup).then(() => this.send(service, request, next));
   };
 
-  /** For a redirect that came from the logical origin `from`: a URL on a discovered endpoint as the service's own URL. */
+  /** Maps a redirect that points at one of the endpoints of the service `from` back to the service's logical URL. */
   logicalTarget(target: Target, from: string): Target {
     if (target.origin === from) return target;
     const endpoint = this.services.get(from)?.answer?.endpoints.find((candidate) => isOnEndpoint(target, candidate));
@@ -109,7 +109,7 @@ class ServiceDiscovery implements FeatureState {
     return service;
   }
 
-  /** Names with no endpoints go first, so that a flood of them cannot push out a last good list. */
+  /** Evicts names with no endpoints first, so that many unknown names cannot push out a last good list. */
   private evict(): void {
     const victim = [...this.services.values()].reduce((one, other) => {
       const difference = Math.sign(one.tiers.length) - Math.sign(other.tiers.length) || one.usedAt - other.usedAt;
@@ -143,14 +143,14 @@ class ServiceDiscovery implements FeatureState {
     const endpoint =
       (tried === undefined ? this.redirectedTo(tiers, request) : this.retryEndpoint(tiers, tried)) ??
       choose(tiers, this.balance, this.isClosed) ??
-      // Every breaker is open, and it is for one of them to say so.
+      // Every breaker is open. Choose an endpoint anyway, so that its breaker rejects the request with `CircuitOpen`.
       choose(tiers, this.balance, () => true);
     if (endpoint !== undefined)
       triedOrigins.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
     return endpoint;
   }
 
-  /** The one that a redirect named. A follower that points to its leader would only point there again. */
+  /** The endpoint that a redirect named. Another one, such as a leader's follower, would only redirect there again. */
   private redirectedTo(tiers: readonly Endpoint[][], { call, redirected }: HttpRequest): Endpoint | undefined {
     const target = redirected === true ? lastLocation.get(call) : undefined;
     return (
@@ -158,7 +158,7 @@ class ServiceDiscovery implements FeatureState {
     );
   }
 
-  /** One that the call has not tried, or else any but its last. */
+  /** An endpoint that the call has not tried, or else any but the last one tried. */
   private retryEndpoint(tiers: readonly Endpoint[][], tried: readonly string[]): Endpoint | undefined {
     const apartFrom = (origins: readonly string[]): Endpoint | undefined =>
       choose(tiers, this.balance, (endpoint) => !origins.includes(endpoint.origin) && this.isClosed(endpoint));
@@ -197,7 +197,7 @@ function unresolved(request: HttpRequest, cause: unknown): HttpRequestException 
 }
 
 function isUnreachable(error: unknown): boolean {
-  // An address that is gone is often silent, and the call's own timeout may be the shortest.
+  // A timeout of any phase counts: a removed address often drops packets, and the call's timeout may fire first.
   if (error instanceof HttpTimeoutException) return true;
   return error instanceof HttpRequestException && ['ConnectionError', 'NameResolutionError'].includes(error.code);
 }

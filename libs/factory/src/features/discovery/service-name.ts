@@ -3,7 +3,7 @@ import type { ServiceQuery } from './service-resolver.js';
 
 type Scheme = 'http' | 'https';
 
-/** A logical origin, taken apart. */
+/** The parts of a logical origin, such as `https+http://catalog`. */
 export interface ServiceName extends Omit<ServiceQuery, 'signal'> {
   readonly schemes: readonly [Scheme, ...Scheme[]];
 }

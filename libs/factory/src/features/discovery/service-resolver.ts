@@ -18,7 +18,7 @@ export interface ServiceEndpoint {
   url: string | URL;
   /** A higher number is used only when no endpoint with a lower one can be. Default: 0. */
   priority?: number | undefined;
-  /** Its share of the calls among those of its priority. With 0 it stands by for them. Default: 1. */
+  /** The endpoint's share of the calls within its priority. With 0 it is a standby for the others. Default: 1. */
   weight?: number | undefined;
   /** The `Host` header, and the name that the certificate must have. Default: the host of `url`. */
   host?: string | undefined;

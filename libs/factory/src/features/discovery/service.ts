@@ -10,10 +10,10 @@ import type { ServiceName } from './service-name.js';
 
 /** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
 const STALE_WAIT = 1000;
-/** The least time between lookups that failures bring forward. */
+/** The shortest interval between lookups that are triggered by failures. */
 const MIN_BACKOFF = 1000;
 const MAX_BACKOFF = 30_000;
-/** A name that nobody knows may be a service that is just starting. */
+/** How long an unknown name is cached. Short, since the service may be just starting. */
 const NEGATIVE_TTL = 5000;
 
 /** What all of a client's services share. */
@@ -22,13 +22,13 @@ export interface ServiceContext {
   /** Milliseconds. */
   readonly refresh: number;
   readonly scope: ClientScope;
-  /** Those with a lookup under way. One that has left the cache may still have calls waiting for it. */
+  /** The services with a lookup in flight. A service evicted from the cache may still have calls waiting for it. */
   readonly busy: Set<Service>;
 }
 
 interface Lookup {
   readonly controller: AbortController;
-  /** Ends the wait for a list that is only old. */
+  /** Limits how long calls wait for the refresh of a stale list. */
   timer?: Timer | undefined;
   /** Resolves when calls need wait no longer; `undefined` if they need not wait at all. */
   wait: Promise<void> | undefined;
@@ -60,7 +60,7 @@ export class Service {
     return this.lookup?.wait;
   }
 
-  /** Brings the next lookup forward: an endpoint that takes no connection may have been replaced. */
+  /** Brings the next lookup forward, since an unreachable endpoint may have been replaced. */
   refreshSoon(): void {
     if (this.failure === undefined) this.dueAt = Math.min(this.dueAt, this.checkedAt + MIN_BACKOFF);
   }
@@ -129,7 +129,7 @@ export class Service {
   private failed(cause: unknown): void {
     const { refresh, scope } = this.context;
     const count = (this.failure?.count ?? 0) + 1;
-    // With no list every call fails, so the pause does not grow.
+    // With no list every call fails, so the backoff does not grow.
     const backoff = this.answer === undefined ? MIN_BACKOFF : MIN_BACKOFF * 2 ** (count - 1);
     this.failure = { cause, count };
     this.dueAt = now() + Math.min(backoff, MAX_BACKOFF, refresh);

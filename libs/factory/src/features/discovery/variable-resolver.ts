@@ -7,8 +7,8 @@ import type { ServiceResolverFn } from './service-resolver.js';
 const VARIABLE = /^services__(.+?)(?:__(?!\d+$)(.+?))?(?:__(\d+))?$/i;
 
 /**
- * Resolves from variables such as `services__catalog__https__0`. Only those that a call asks for are checked: the rest
- * may describe a database or a queue.
+ * Resolves from variables such as `services__catalog__https__0`. Only the variables of the requested service are
+ * validated, since others may describe a database or a queue.
  */
 export function variableResolver(client: string): ServiceResolverFn {
   return (query) => {

@@ -13,7 +13,7 @@ import { authFeature } from '../auth/auth.js';
 import { propagateRule, type PropagateSettings } from './propagate-options.js';
 
 const CREDENTIALS = ['authorization', 'cookie', 'proxy-authorization'];
-// The client sends these when nobody has set them, and an inbound value replaces that default.
+// Headers that have a built-in default, which an inbound value replaces.
 const BUILT_IN = ['user-agent', 'accept'];
 
 /** The trace or correlation id that a call has sent, for its log line. */
@@ -46,7 +46,7 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
 
   /** Whether the client and the call have left this header to propagation: they neither set it nor removed it. */
   function mayPropagate(request: HttpRequest, name: string): boolean {
-    // A trace state means something only beside the parent that it came with.
+    // `tracestate` is valid only together with the `traceparent` that it came with.
     if (name === 'tracestate' && !mayPropagate(request, 'traceparent')) return false;
     if (setByClient.includes(name) || (request.headers.has(name) && !BUILT_IN.includes(name))) return false;
     return !namesIn(callOf(request).settings.headers).includes(name);
@@ -73,7 +73,7 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
   };
 }
 
-/** Runs after the user's handlers: one that sends a call to an origin that the client does not name loses the inbound credentials. */
+/** Runs after the user's handlers, and strips inbound credentials from a request they sent to an untrusted origin. */
 function propagationGuard(settings: PropagateSettings, origins: OriginPolicy): HttpHandlerFn | undefined {
   const credentials = settings.headers.filter((name) => CREDENTIALS.includes(name));
   if (credentials.length === 0) return undefined;

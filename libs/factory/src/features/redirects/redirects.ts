@@ -14,7 +14,7 @@ import { count, off } from '../../options/value-rules.js';
 import { printable } from '../../support/redaction.js';
 import { discoveryFeature } from '../discovery/service-discovery.js';
 
-/** Which redirects a client follows. One from https to http never is. */
+/** Which redirects a client follows. A redirect from https to http is never followed. */
 export interface RedirectsOptions {
   /** The most redirects in one call. Default: 20. */
   max?: number | undefined;
@@ -31,7 +31,7 @@ type RedirectsSettings = NonNullable<Read<typeof redirectsRule>>;
 
 const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|content-.*|range|user-agent)$/;
 
-/** Follows redirects by the Fetch standard's method rules, and keeps credentials from origins that the client does not know. */
+/** Follows redirects by the Fetch standard's method rules, and sends no credentials to untrusted origins. */
 export const redirectsFeature: Feature<'redirects', RedirectsSettings | undefined, StepState> = {
   option: 'redirects',
   rule: redirectsRule,

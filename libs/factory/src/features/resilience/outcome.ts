@@ -11,7 +11,7 @@ export type AttemptOutcome =
   | { readonly request: HttpRequest; readonly response: HttpResponse; readonly error: undefined }
   | { readonly request: HttpRequest; readonly response: undefined; readonly error: HttpRequestException };
 
-/** Judges an attempt. `undefined` leaves it to the standard rule. What it throws ends the call. */
+/** Classifies an attempt. With `undefined` the standard rule applies. An error that the predicate throws ends the call. */
 export type OutcomePredicate = (outcome: AttemptOutcome) => boolean | undefined | PromiseLike<boolean | undefined>;
 
 // RFC 9113 §7: NO_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL and ENHANCE_YOUR_CALM. The rest mean a broken peer.
@@ -22,7 +22,7 @@ export function isTransientStatus(status: number): boolean {
   return status >= 408 && (status === 408 || status === 429 || status === 500 || (status >= 502 && status <= 504));
 }
 
-/** Whether another try may fare better. */
+/** Whether the failure is transient, so that another attempt may succeed. */
 export function isTransient({ response, error }: AttemptOutcome): boolean {
   if (response !== undefined) return isTransientStatus(response.status);
   const { judgedStatus } = annotationsOf(error);
@@ -43,7 +43,7 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
   }
 }
 
-/** Whether this very call was refused by its own client. A nested call's rejection is a handler's error like any other. */
+/** Whether this call was rejected by its own client. The rejection of a nested call counts as a handler's error. */
 export function isLocalRejection(request: HttpRequest, error: unknown): boolean {
   return error instanceof HttpRejectedException && callOf(request).recognizes(error);
 }
@@ -52,14 +52,14 @@ export function answered(request: HttpRequest, response: HttpResponse): AttemptO
   return { request, response, error: undefined };
 }
 
-/** `undefined` for what says nothing of the upstream: a cancellation, a local rejection, a mistake, a handler's error. */
+/** An upstream failure; `undefined` for a cancellation, a local rejection, an invalid request or a handler's error. */
 export function failed(request: HttpRequest, error: unknown): AttemptOutcome | undefined {
   if (!callOf(request).recognizes(error) || error instanceof HttpRejectedException) return undefined;
   if (error.code === 'Canceled' || error.code === 'InvalidRequest') return undefined;
   return { request, response: undefined, error };
 }
 
-/** Asks the user's predicate. If that throws, or the call ends meanwhile, nobody will get the response, so it is discarded. */
+/** Runs the user's predicate. If it throws or the call is cancelled meanwhile, the unused response is discarded. */
 export async function runPredicate(predicate: OutcomePredicate, outcome: AttemptOutcome): Promise<boolean | undefined> {
   try {
     const answer = predicate(outcome);
@@ -75,7 +75,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | null)?.then === 'function';
 }
 
-/** Gives the caller an attempt's outcome as it was. */
+/** Returns the attempt's response, or throws its error. */
 export function unwrap({ response, error }: AttemptOutcome): HttpResponse {
   if (response === undefined) throw error;
   return response;

@@ -34,11 +34,11 @@ export interface ResilienceOptions {
   rateLimit?: RateLimitOptions | false | undefined;
   /** Default: off. */
   hedging?: HedgingOptions | boolean | undefined;
-  /** Its own time is outside `timeout`. Default: off. */
+  /** The time that the fallback takes does not count towards `timeout`. Default: off. */
   fallback?: HttpFallback | false | undefined;
 }
 
-/** What one call can change. It works on a client without `resilience` too. */
+/** The policies that one call can change. These options work on a client without `resilience` too. */
 export interface CallResilienceOptions {
   /** Merged over the client's. With `false` or `maxRetries: 0` the call is not hedged either. */
   retry?: Omit<RetryOptions, 'budget'> | boolean | undefined;

@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring';
 import { MASK } from '../../support/redaction.js';
 import type { SecretNames } from './secret-names.js';
 
-// These read text that may be cut off anywhere, or malformed, which a parser would refuse.
+// Regular expressions are used because the text may be truncated or malformed, which a parser would refuse.
 const JSON_TOKEN = /"(?:[^"\\]|\\.?)*"?|[{}[\]:,]|[^\s"{}[\]:,]+/gs;
 const NAME_BEFORE_VALUE =
   /(?<![\w.-])([\w.-]{1,100})\\?["']?[\t ]{0,8}[=:][\t ]{0,8}|<([\w.:-]{1,100})(?:\s[^<>]{0,500})?>/g;
@@ -13,7 +13,7 @@ const USER_INFO = /(?<=:\/\/)[^\s/@"]+@/g;
 export function redactJson(json: string, names: SecretNames): string {
   let result = '';
   let previous = '';
-  /** While a secret value is passed over, how deep inside it the scan is. */
+  /** The nesting depth inside a secret value that is being skipped; `undefined` outside one. */
   let depth: number | undefined;
   for (const [token] of json.matchAll(JSON_TOKEN)) {
     if (depth !== undefined) {

@@ -20,13 +20,13 @@ import { RepeatLimit } from './repeat-limit.js';
 /** How a call ended. */
 export interface CallEnd {
   readonly call: Call;
-  /** Missing if the call was refused before it had one. */
+  /** Missing if the call was refused before its request was built. */
   readonly request?: HttpRequest;
   readonly response?: HttpResponse | undefined;
   readonly failure?: { readonly error: unknown };
 }
 
-/** A client's log: one line for a call or an event, whatever the URL or the server put in it. */
+/** A client's log. Each call or event takes one line, whatever characters the URL or the server's text holds. */
 export class CallLog {
   private readonly level: LoggingSettings['level'];
   readonly exchange: ExchangeText | undefined;
@@ -51,7 +51,7 @@ export class CallLog {
     }
   }
 
-  /** Every event but `callEnd`. A rejection or a timeout is left to the line of its call. */
+  /** Gets every event but `callEnd`. A rejection or a timeout has no line of its own: the call's line reports it. */
   onEvent(event: HttpClientEvent): void {
     if (event.type === 'breakerState') this.breakerChanged(event);
     else if (event.type === 'fallback') this.fellBack(event);

@@ -18,7 +18,7 @@ const LONGEST_HEADER = 200;
 const FORM = 'application/x-www-form-urlencoded';
 const TEXTUAL = /^text\/|[/+-](?:json|ndjson|jsonl|xml|graphql)$/;
 
-// A list of what is safe, because a key can go by any name.
+// An allowlist, because an API key can be sent under any header name.
 const HARMLESS_HEADERS = [
   ...CORRELATION_HEADERS,
   ...['traceparent', 'user-agent', 'server', 'date', 'age', 'allow', 'vary', 'connection', 'keep-alive'],
@@ -28,7 +28,7 @@ const HARMLESS_HEADERS = [
   ...['retry-after', 'ratelimit', 'x-ratelimit-limit', 'x-ratelimit-remaining', 'x-ratelimit-reset'],
 ];
 
-/** Each form that a call's request took in the pipeline. Inner steps add credentials, which a response may quote. */
+/** Every version of a call's request in the pipeline. Inner steps add credentials, which a response may echo. */
 const requestsSeen = new CallSlot<Set<HttpRequest>>();
 
 /** Writes the headers and bodies of a call for its log line, redacted and capped. */
@@ -44,13 +44,13 @@ export class ExchangeText {
     this.shown = new Set([...HARMLESS_HEADERS, ...(settings.headers ?? [])].filter((name) => !this.names.has(name)));
   }
 
-  /** Notes the request for `describe`. It goes before each step that can answer. */
+  /** Records the request for `describe`. The pipeline runs this before each step that can return a response. */
   readonly noteRequest: HttpHandlerFn = (request, next) => {
     requestsSeen.set(request.call, (requestsSeen.get(request.call) ?? new Set()).add(request));
     return next(request);
   };
 
-  /** Each part starts with a space. */
+  /** The headers and bodies as `name=value` pairs, each with a leading space. */
   describe(first: HttpRequest, response: HttpResponse | undefined): string {
     const request = response?.request ?? first;
     const seen = [first, request, response?.sent ?? request, ...(requestsSeen.get(first.call) ?? [])];
@@ -85,7 +85,7 @@ export class ExchangeText {
     const type = parseMediaType(contentType)?.essence ?? '';
     if (type !== FORM && !TEXTUAL.test(type)) return `<${content.length} bytes>`;
     const cut = content.length > limit;
-    // By name first: masking a password such as "pass" would spoil the name "password".
+    // Redact by name before masking values: masking a password such as "pass" would break the name "password".
     const text = this.redact(decodeText(content.subarray(0, limit), contentType), type);
     return secrets.mask(text, cut) + (cut ? `… <${content.length} bytes>` : '');
   }

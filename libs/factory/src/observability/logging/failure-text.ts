@@ -12,14 +12,14 @@ export function outcomeOf(error: unknown): string {
   return typeof name === 'string' ? printable(name, 64) : 'an error';
 }
 
-/** What the exception's message adds to its code. The message of any other error may hold anything, and is left out. */
+/** The reason in one of the library's exceptions. The message of any other error may hold a secret, and is left out. */
 export function reasonOf(error: unknown): string | undefined {
   if (!(error instanceof HttpRequestException) || error.code === 'StatusNotSuccess') return undefined;
   const { reason } = annotationsOf(error);
   return reason === undefined ? undefined : printable(reason, 500);
 }
 
-/** A 4xx, a cancellation and a handler's own error are often expected, and should wake nobody. */
+/** A 4xx, a cancellation and a handler's own error are often expected, so they are logged as warnings. */
 export function levelOf(error: unknown): 'warn' | 'error' {
   if (!(error instanceof HttpRequestException)) return error instanceof FileSystemException ? 'error' : 'warn';
   const refused = error.code === 'StatusNotSuccess' && (error.status ?? 0) < 500;

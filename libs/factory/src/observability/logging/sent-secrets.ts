@@ -3,11 +3,11 @@ import { splitQuery } from '../../message/url/query.js';
 import { MASK } from '../../support/redaction.js';
 import type { SecretNames } from './secret-names.js';
 
-// Masking every `1` or `true` would leave nothing to read.
+// Shorter values are not masked, since masking every `1` or `true` would make the log unreadable.
 const SHORTEST_SECRET = 4;
 const SHORTEST_UNKNOWN = 12;
 
-/** The values that a request carried out of sight. Servers quote them back: "invalid key sk-123". */
+/** A request's hidden header and query values, to mask where a server echoes them, as in "invalid key sk-123". */
 export class SentSecrets {
   private readonly values: readonly string[];
 

@@ -15,7 +15,7 @@ const STANDARD_ATTEMPT_TIMEOUT = 10_000;
 /** A call with a longer `timeout` expects slow answers, so the standard attempt timeout does not apply to it. */
 const LONGEST_ORDINARY_TIMEOUT = 30_000;
 
-/** Cuts off one attempt, so that a stuck one leaves time for the next. It ends even if a handler inside never settles. */
+/** Times out one attempt, leaving time for the next. The attempt ends even if an inner handler never settles. */
 export class AttemptTimeout implements FeatureState {
   private attemptTimeouts = 0;
 

@@ -6,15 +6,15 @@ import type { OutcomePredicate } from '../outcome.js';
 
 /** Stops calling an origin that is failing. Each origin of each client has its own breaker, which counts attempts. */
 export interface CircuitBreakerOptions {
-  /** The share of failures in `window` that opens it: above 0, at most 1. Default: 0.5. */
+  /** The share of failures in `window` that opens the breaker: above 0, at most 1. Default: 0.5. */
   failureRatio?: number | undefined;
   /** The fewest attempts in `window` for `failureRatio` to apply; `Infinity` turns that rule off. Default: 20. */
   minimumCalls?: number | undefined;
   /** Default: 10 s. */
   window?: Duration | undefined;
-  /** The failures in a row that open it, in `window` or not; `Infinity` turns that rule off. Default: 20. */
+  /** The failures in a row that open the breaker, in `window` or not; `Infinity` turns that rule off. Default: 20. */
   consecutiveFailures?: number | undefined;
-  /** How long it stays open before a probe. Up to a fifth is added at random. Default: 5 s. */
+  /** How long the breaker stays open before a probe. Up to a fifth is added at random. Default: 5 s. */
   breakDuration?: Duration | undefined;
   /** Default: 408, 500, 502, 503, 504, network failures, and timeouts on the wire. */
   isFailure?: OutcomePredicate | undefined;

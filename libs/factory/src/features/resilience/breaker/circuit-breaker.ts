@@ -26,9 +26,9 @@ import type { BreakerSettings } from './breaker-options.js';
 import { BREAK_JITTER, Circuit, type Verdict } from './circuit.js';
 
 const MAX_ORIGINS = 10_000;
-/** How long an unused breaker outlives its window and its break. */
+/** How long an idle breaker is kept after its window and its break have passed. */
 const IDLE_TIME = 60_000;
-/** Nobody knows when a probe will end, so this is a guess at a useful `retryAfter`. */
+/** The `retryAfter` while a probe is in flight. It is an estimate, since the probe's duration is unknown. */
 const PROBE_WAIT = 1000;
 
 const ORIGIN_FAULTS = new Set<HttpRequestError>([
@@ -113,7 +113,7 @@ class BreakerPermit {
 
   run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
     const { request } = this;
-    // A probe under a handler that never settles would block every other request.
+    // A probe must end on cancellation, or a handler that never settles would block every other request.
     const sending = this.circuit.state === 'closed' ? next(request) : untilCancelled(request, next);
     return sending.then(
       (response) => {
@@ -132,7 +132,7 @@ class BreakerPermit {
 
   private outcomeOf(error: unknown): AttemptOutcome | undefined {
     const outcome = failed(this.request, error);
-    // Time that ran out in the queue for a connection, or in a handler, is not the origin's doing.
+    // A timeout in the connection queue or in a handler is not a failure of the origin.
     const neverTried =
       outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.count === this.attemptsBefore;
     return neverTried ? undefined : outcome;
@@ -144,7 +144,7 @@ class BreakerPermit {
       if (answer === undefined) this.leave(verdictOn(outcome));
       else this.leave(answer ? 'failure' : 'success');
     } catch (error) {
-      // An async predicate cannot be waited for once the call has timed out, and the timeout must still count.
+      // A timeout cancels the wait for an async predicate. The attempt must still count, so the standard rule applies.
       this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'ignored');
       throw error;
     }

@@ -8,19 +8,19 @@ import type { BreakerSettings } from './breaker-options.js';
 const PROBES_TO_CLOSE = 3;
 export const BREAK_JITTER = 0.2;
 
-/** What an attempt says of its origin. */
+/** How an attempt counts towards its origin's health. */
 export type Verdict = 'success' | 'failure' | 'ignored';
 
-/** One origin's breaker. It has no timer: a break ends when the first request after it looks at the clock. */
+/** One origin's breaker. There is no timer: the first request after the break moves it from open to half-open. */
 export class Circuit implements KeyedState {
   usedAt = 0;
   rejected = 0;
   state: BreakerState = 'closed';
-  /** Grows with each change, so that an attempt from an earlier state cannot pass for a probe or reopen the breaker. */
+  /** Grows with each state change, so that an attempt from an earlier state cannot count as a probe or a failure. */
   generation = 0;
   private readonly attempts: RollingCount;
   private readonly failures: RollingCount;
-  /** Failures in a row while closed; good probes while half-open. */
+  /** Consecutive failures while closed; successful probes while half-open. */
   private streak = 0;
   private openUntil = 0;
   private probing = false;
@@ -52,7 +52,7 @@ export class Circuit implements KeyedState {
     return this.probing || this.openFor(time) > 0;
   }
 
-  /** Lets in an attempt that is not refused. It must `leave` once. */
+  /** Admits an attempt that `refuses` allowed. The caller must then call `leave` exactly once. */
   enter(): void {
     this.inFlight++;
     if (this.state === 'closed') return;
@@ -71,7 +71,7 @@ export class Circuit implements KeyedState {
     else if (++this.streak === PROBES_TO_CLOSE) this.change('closed');
   }
 
-  /** The origin is forgotten, which to a listener is the same as closed. */
+  /** Called when the circuit is evicted. Listeners see an evicted circuit as closed. */
   drop(): void {
     if (this.state === 'closed') this.generation++;
     else this.change('closed');

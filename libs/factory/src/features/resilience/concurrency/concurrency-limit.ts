@@ -11,11 +11,11 @@ import { formatDuration } from '../../../support/duration.js';
 import { WaitQueue } from '../../../support/wait-queue.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 
-/** Limits a client's calls in flight, over all its origins. A call keeps its place through its retries. */
+/** Limits a client's calls in flight, over all its origins. A call keeps its slot through its retries. */
 export interface ConcurrencyOptions {
   /** The most calls at once. A stream counts until its headers. */
   max: number;
-  /** The most calls that wait for a place, each for up to half its remaining time. Default: 10,000. */
+  /** The most calls that wait for a slot, each for up to half its remaining time. Default: 10,000. */
   maxQueued?: number | undefined;
 }
 
@@ -24,7 +24,7 @@ export const concurrencyRule = group({
   maxQueued: withDefault(count(0), 10_000),
 } satisfies Record<keyof ConcurrencyOptions, Rule<unknown>>);
 
-/** Gives an upstream no more work than it can do, and refuses the rest while refusing is still cheap. */
+/** A bulkhead: limits the calls in flight, queues the excess, and rejects early when the queue is full or slow. */
 export class ConcurrencyLimit implements FeatureState {
   private readonly queue = new WaitQueue();
   private active = 0;
@@ -44,7 +44,7 @@ export class ConcurrencyLimit implements FeatureState {
     if (this.queue.size >= maxQueued) {
       return Promise.reject(this.refuse(request, `"maxQueued" (${maxQueued}) allows no more to wait`));
     }
-    // A call that got its place just before its deadline would only waste the upstream's work.
+    // Wait half the remaining time at most: a call sent just before its deadline would only waste the upstream's work.
     const maxWait = request.remaining / 2;
     const tooLong = (): Error => this.refuse(request, `no place came free within ${formatDuration(maxWait)}`);
     return this.queue.wait(request.cancellation, maxWait, tooLong).then(() => withLease(request, next, this.release));
@@ -54,7 +54,7 @@ export class ConcurrencyLimit implements FeatureState {
     return { concurrency: { active: this.active, queued: this.queue.size, rejected: this.rejected } };
   }
 
-  /** The place passes straight to the oldest waiter, so that no newcomer overtakes it. */
+  /** The slot passes directly to the oldest waiter, so that a new call cannot jump the queue. */
   private readonly release = (): void => {
     if (!this.queue.admitNext()) this.active--;
   };

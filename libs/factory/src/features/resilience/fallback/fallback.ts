@@ -19,15 +19,15 @@ import type { ResilienceStats } from '../resilience-stats.js';
 export const skipsFallback = new CallSlot<boolean>();
 
 /**
- * Answers in place of a failed call. A transient status comes as an `HttpResponseException`.
- * To let the failure stand, give `undefined` or throw `error`.
+ * Answers in place of a failed call. A transient status comes as an `HttpResponseException`. To keep the failure, return
+ * `undefined` or throw `error`.
  */
 export type HttpFallback = (
   error: HttpRequestException,
   request: HttpRequest,
 ) => HttpResponse | undefined | PromiseLike<HttpResponse | undefined>;
 
-/** Answers with a substitute when the upstream cannot. A caller who gave up gets none, and a mistake is not covered up. */
+/** Answers with a substitute when the upstream fails. A cancelled call or an invalid request gets no substitute. */
 export class Fallback implements FeatureState {
   private fallbacks = 0;
 
@@ -63,7 +63,7 @@ export class Fallback implements FeatureState {
     const answer = await runFallback(this.fallback, error, request);
     if (answer === undefined) return undefined;
     const response = adoptResponse(answer, request, '"resilience.fallback"');
-    // The fallback may answer with these bytes again.
+    // Marked as shared, since the fallback may return the same bytes to other calls.
     response.shared = true;
     this.fallbacks++;
     this.scope.emit({ type: 'fallback', ...about(request), status: error.status, code: error.code });
@@ -77,7 +77,7 @@ function allowsFallback(error: HttpRequestException): boolean {
   return error.code !== 'StatusNotSuccess' || judgedStatus === undefined || isTransientStatus(judgedStatus);
 }
 
-/** Runs the fallback under a cancellation of its own: the call's may be spent on the timeout, yet the caller can still give up. */
+/** Runs the fallback with its own cancellation: the call's may have timed out, but the caller's signals still apply. */
 async function runFallback(
   fallback: HttpFallback,
   error: HttpRequestException,

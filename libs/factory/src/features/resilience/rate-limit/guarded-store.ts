@@ -3,10 +3,10 @@ import { now, startTimer } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import type { PermitGrant, PermitRequest, StoreSettings } from './rate-limit-options.js';
 
-/** How long a store that has failed is left alone. */
+/** How long the store is not called after a failure. */
 export const STORE_BACKOFF = 1000;
 
-/** A client's use of its store: it bounds the wait, backs off from a store that is down, and logs each outage once. */
+/** Wraps a client's `RateLimitStore` with a timeout and a backoff after failures, and logs each outage once. */
 export class GuardedStore {
   private down = false;
   private nextTry = 0;
@@ -17,7 +17,7 @@ export class GuardedStore {
     private readonly scope: ClientScope,
   ) {}
 
-  /** Never rejects. `undefined` means that the store is of no use now. */
+  /** Never rejects. Resolves to `undefined` if the store has failed or is in backoff. */
   take(request: PermitRequest): Promise<PermitGrant | undefined> {
     if (this.down) {
       if (now() < this.nextTry) return Promise.resolve(undefined);
@@ -33,7 +33,7 @@ export class GuardedStore {
       };
       const abandon = (): void => finish({ granted: 0, retryAfter: 0 });
       const fail = (why: string): void => finish(undefined, () => this.noteDown(why));
-      // After a stall of this process, timers run before the answer that is already waiting is read.
+      // After an event loop stall, timers run before pending I/O. `setImmediate` lets a waiting answer be read first.
       const timer = startTimer(() => setImmediate(fail, `no answer within ${formatDuration(timeout)}`), timeout);
       this.pending.add(abandon);
       new Promise((answer) => answer(source.take(request))).then(

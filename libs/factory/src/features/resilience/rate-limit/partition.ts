@@ -8,7 +8,7 @@ import type { GuardedStore } from './guarded-store.js';
 import { PermitLog } from './permit-log.js';
 import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
 
-/** Spreads the processes that wait for the same window, so that it is not always the same one that comes first. */
+/** Milliseconds of jitter for processes that wait for the same window, so that the same one is not always first. */
 const STORE_JITTER = 10;
 
 /** What the partitions of one client share. */
@@ -28,8 +28,8 @@ interface Waiter extends Linked<Waiter>, CancelListener {
 }
 
 /**
- * The permits of one key, and the requests that wait for them, oldest first. A permit is taken only when a request
- * goes on, so one that leaves the line uses none.
+ * The permits of one key, and the queue of requests that wait for them, oldest first. A permit is taken only when a
+ * request is admitted, so a request that leaves the queue uses none.
  */
 export class Partition implements KeyedState {
   usedAt = 0;
@@ -37,7 +37,7 @@ export class Partition implements KeyedState {
   private readonly waiters = new LinkedList<Waiter>();
   private timer: Timer | undefined = undefined;
   private storePending = false;
-  /** The time before which the store has nothing to give. */
+  /** The time before which the store has no permits left. */
   private emptyUntil = 0;
 
   constructor(
@@ -87,7 +87,7 @@ export class Partition implements KeyedState {
     });
   }
 
-  /** False if the waiter has left already, as when a listener that hears of a refusal cancels calls. */
+  /** False if the waiter is already removed, as when a `rejection` event listener cancels other calls. */
   private remove(waiter: Waiter): boolean {
     if (!this.isWaiting(waiter)) return false;
     waiter.request.cancellation.unsubscribe(waiter);
@@ -117,7 +117,7 @@ export class Partition implements KeyedState {
 
   private requestPermits(store: GuardedStore): void {
     const { client, settings } = this.limiter;
-    // One question covers all who wait, so the store's round trip does not cap the rate.
+    // One store request covers all waiters, so the store's round trip does not cap the rate.
     const { limit, per } = settings;
     const count = Math.min(this.waiters.size, limit);
     this.storePending = true;
@@ -157,12 +157,12 @@ export class Partition implements KeyedState {
     }
     const time = now();
     this.serveLocally(time);
-    // From here on the line has a timer, and whoever joins it is judged by this wait.
+    // The queue now waits on a timer. `emptyUntil` makes `expectedWait` include that wait for new requests.
     if (this.waiters.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
     this.rejectOverdue(time, (ahead) => this.log.waitFor(ahead, time));
   }
 
-  /** The store's permits are logged too, so that its failure does not start the count afresh. */
+  /** Permits from the store are logged locally too, so that the count does not restart at zero if the store fails. */
   private admit(permits: number, time: number): void {
     const count = Math.min(permits, this.waiters.size);
     this.log.free(time);
@@ -171,7 +171,7 @@ export class Partition implements KeyedState {
     for (let admitted = 0; admitted < count; admitted++) this.waiters.first?.admit();
   }
 
-  /** Refuses those whose turn now proves to be too far off. */
+  /** Rejects the waiters whose expected wait now exceeds their `maxWait`. */
   private rejectOverdue(time: number, waitFor: (ahead: number) => number): void {
     let ahead = 0;
     for (const waiter of this.waiters.toArray()) {

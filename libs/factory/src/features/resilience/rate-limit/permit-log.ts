@@ -1,4 +1,4 @@
-/** Permits that were taken close together come back together, so that the log stays this short whatever the limit. */
+/** Permits taken within `per / RESOLUTION` form one batch, so the log has about this many entries at any limit. */
 const RESOLUTION = 100;
 
 interface Batch {
@@ -8,8 +8,8 @@ interface Batch {
 }
 
 /**
- * The permits taken in the last `per` milliseconds. A token bucket or a fixed window would let twice the limit into
- * one such span; this never lets in more than the limit.
+ * A sliding window log of the permits taken in the last `per` milliseconds. A token bucket or a fixed window would allow
+ * twice the limit within one such span.
  */
 export class PermitLog {
   private readonly batches: Batch[] = [];

@@ -40,7 +40,7 @@ export interface PermitGrant {
   readonly retryAfter: number;
 }
 
-/** Counts permits for many processes. A client has one question under way for each partition. */
+/** Counts permits across processes. A client has at most one `take` in flight for each partition. */
 export interface RateLimitStore {
   take(request: PermitRequest): Promise<PermitGrant>;
   /** What happens to calls while `take` fails or is slow: they go on under the process's own count, or are refused. Default: `'local'`. */

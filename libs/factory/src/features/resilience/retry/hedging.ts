@@ -14,7 +14,7 @@ export function isHedgeable(request: HttpRequest): boolean {
   return !streaming && (method === 'GET' || method === 'HEAD' || method === 'OPTIONS') && isRepeatable(request);
 }
 
-/** Cuts the slow tail: starts another attempt when those under way are late or have failed, and takes the first good answer. */
+/** Cuts tail latency: starts another attempt when those in flight are slow or have failed. The first success wins. */
 export class HedgedRequest implements CancelListener {
   private readonly running = new Set<Cancellation>();
   private started = 0;
@@ -23,7 +23,7 @@ export class HedgedRequest implements CancelListener {
   /** The time before which a `Retry-After` forbids another attempt. */
   private notBefore = 0;
   private timer: Timer | undefined = undefined;
-  /** What the caller gets if no attempt does better. */
+  /** The latest failure, which the caller gets if no attempt succeeds. */
   private failure: { response: HttpResponse | undefined; error: unknown } | undefined = undefined;
   private settled = false;
   private resolve!: (response: HttpResponse) => void;
@@ -48,7 +48,7 @@ export class HedgedRequest implements CancelListener {
     });
   }
 
-  /** Attempts under way hear of it themselves, and end the race as they reject. */
+  /** Stops further attempts. Those in flight are cancelled as children, and the last to reject settles the request. */
   onCancel(reason: Error): void {
     this.recordFailure(undefined, reason);
     this.stop();

@@ -31,7 +31,7 @@ export async function isRetryable({ shouldRetry }: RetrySettings, outcome: Attem
 
 /** The wait after `outcome`: what the server asks for, or else `backoff`. `undefined` if the call cannot wait that long. */
 export function waitAfter(outcome: AttemptOutcome, backoff: number, { maxDelay }: RetrySettings): number | undefined {
-  // A server that names no time in the future still gets the backoff, not a tight loop.
+  // A `Retry-After` of zero or in the past falls back to the backoff, to avoid a tight loop.
   const asked = (outcome.response && retryAfter(outcome.response.headers)) ?? 0;
   const wait = asked > 0 ? asked : backoff;
   return wait > maxDelay || wait >= outcome.request.remaining ? undefined : wait;

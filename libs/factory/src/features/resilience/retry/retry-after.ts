@@ -10,7 +10,7 @@ const DATES = [
   ),
   new RegExp(String.raw`^[a-z]{3} (?<month>[a-z]{3}) (?<day>\d\d?) ${TIME} (?<year>\d{4})$`),
 ];
-/** `Date` has whole seconds and takes time to arrive, so a smaller difference says nothing about the clocks. */
+/** The `Date` header has whole seconds and takes time to arrive, so a smaller difference is not clock skew. */
 const CLOCK_TOLERANCE = 2000;
 
 /** The milliseconds that `Retry-After` asks for, the most if it is repeated; `undefined` if it is absent or unreadable. */

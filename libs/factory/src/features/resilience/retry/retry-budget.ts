@@ -17,7 +17,7 @@ export class RetryBudget {
     this.calls.add(now());
   }
 
-  /** Pays for one more attempt; false if there is nothing left. */
+  /** Takes one attempt from the budget; false if the budget is used up. */
   withdraw(): boolean {
     const { ratio, minPerSecond, window } = this.settings;
     const time = now();

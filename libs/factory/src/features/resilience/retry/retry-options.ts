@@ -5,17 +5,17 @@ import { callback, count, decimal, duration } from '../../../options/value-rules
 import type { Duration } from '../../../support/duration.js';
 import type { OutcomePredicate } from '../outcome.js';
 
-/** When a failed request is sent again. Whatever is set here, one that is unsafe to repeat never is. */
+/** When a failed request is sent again. A request that is unsafe to repeat is never retried, whatever is set here. */
 export interface RetryOptions {
   /** How often a request is sent again, from 0 to 100. Default: 3. */
   maxRetries?: number | undefined;
   /** The wait before the first retry. It doubles with each, and up to half is taken off at random. Default: 200 ms. */
   delay?: Duration | undefined;
-  /** The longest wait. A response whose `Retry-After` asks for more is handed back at once. Default: 10 s. */
+  /** The longest wait. A response whose `Retry-After` asks for more is returned at once. Default: 10 s. */
   maxDelay?: Duration | undefined;
   /** Caps the client's retries and hedges together; `false` lifts the cap. Default: on. */
   budget?: RetryBudgetOptions | boolean | undefined;
-  /** Default: 408, 429, 500, 502, 503, 504, attempt timeouts, and network failures that can pass. */
+  /** Default: 408, 429, 500, 502, 503, 504, attempt timeouts, and transient network failures. */
   shouldRetry?: OutcomePredicate | undefined;
 }
 

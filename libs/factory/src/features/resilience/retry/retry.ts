@@ -7,7 +7,7 @@ import { about } from '../resilience-events.js';
 import { isRetryable, type ResendContext, skipsWaits, waitAfter } from './resend.js';
 import type { RetrySettings } from './retry-options.js';
 
-/** Sends a request again after a failure that may pass, as long as no server can act on it twice. */
+/** Retries a request after a transient failure, provided that it is idempotent or never reached a server. */
 export function retry(
   request: HttpRequest,
   next: HttpNext,
@@ -65,7 +65,7 @@ function isSafeToResend({ request, error }: AttemptOutcome, delivered: number): 
   return request.idempotent || (error !== undefined && callOf(request).attempts.delivered === delivered);
 }
 
-/** Throws an error that no retry can mend. */
+/** The outcome of a failed attempt. Rethrows an error that is not an upstream failure, and so is never retried. */
 function outcomeOf(request: HttpRequest, error: unknown): AttemptOutcome {
   const outcome = failed(request, error);
   if (outcome === undefined) throw error;
