@@ -7,14 +7,8 @@ import { Cancellation } from '../../support/cancellation.js';
 import type { DownloadSettings } from './download-options.js';
 
 const LONGEST_DELAY = 10_000;
-const TRANSIENT_CODES = new Set([
-  'ResponseEnded',
-  'TransportError',
-  'ConnectionError',
-  'NameResolutionError',
-  'Timeout',
-]);
-const TRANSIENT_STATUSES = new Set<number | undefined>([408, 500, 502, 503, 504]);
+const RETRY_CODES = new Set(['ResponseEnded', 'TransportError', 'ConnectionError', 'NameResolutionError', 'Timeout']);
+const RETRY_STATUSES = new Set<number | undefined>([408, 500, 502, 503, 504]);
 
 /** Decides whether a broken download gets another try, and after what wait. */
 export class Resumption {
@@ -45,6 +39,6 @@ export async function pause(delay: number, request: HttpRequest | undefined): Pr
 
 function isTransient(error: unknown): boolean {
   if (!(error instanceof HttpRequestException)) return false;
-  if (error.code === 'StatusNotSuccess') return TRANSIENT_STATUSES.has(error.status);
-  return TRANSIENT_CODES.has(error.code) || error instanceof HttpProtocolException;
+  if (error.code === 'StatusNotSuccess') return RETRY_STATUSES.has(error.status);
+  return RETRY_CODES.has(error.code) || error instanceof HttpProtocolException;
 }

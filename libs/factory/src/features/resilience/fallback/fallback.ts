@@ -60,7 +60,7 @@ export class Fallback implements FeatureState {
   }
 
   private async substitute(error: HttpRequestException, request: HttpRequest): Promise<HttpResponse | undefined> {
-    const answer = await runFallback(this.fallback, error, request);
+    const answer = await invoke(this.fallback, error, request);
     if (answer === undefined) return undefined;
     const response = adoptResponse(answer, request, '"resilience.fallback"');
     // Marked as shared, since the fallback may return the same bytes to other calls.
@@ -78,11 +78,7 @@ function allowsFallback(error: HttpRequestException): boolean {
 }
 
 /** Runs the fallback with its own cancellation: the call's may have timed out, but the caller's signals still apply. */
-async function runFallback(
-  fallback: HttpFallback,
-  error: HttpRequestException,
-  request: HttpRequest,
-): Promise<unknown> {
+async function invoke(fallback: HttpFallback, error: HttpRequestException, request: HttpRequest): Promise<unknown> {
   const { lifetime } = callOf(request);
   if (lifetime.cancellation.reason instanceof HttpCanceledException) throw lifetime.cancellation.reason;
   const cancellation = new Cancellation();

@@ -63,8 +63,7 @@ export class HedgedRequest implements CancelListener {
     this.schedule(settings.delay);
     this.next(request).then(
       (response) => {
-        if (this.retry.shouldRetry === undefined && !isTransientStatus(response.status))
-          this.onSuccess(request, response);
+        if (this.retry.shouldRetry === undefined && !isTransientStatus(response.status)) this.accept(request, response);
         else this.evaluate(answered(request, response));
       },
       (error: unknown) => this.onError(request, error),
@@ -118,7 +117,7 @@ export class HedgedRequest implements CancelListener {
   private afterEvaluation(outcome: AttemptOutcome, retryable: boolean): void {
     const { request, response, error } = outcome;
     if (response !== undefined && (!retryable || this.settled)) {
-      this.onSuccess(request, response);
+      this.accept(request, response);
       return;
     }
     if (this.settled) return;
@@ -142,7 +141,7 @@ export class HedgedRequest implements CancelListener {
     this.failure = { response, error };
   }
 
-  private onSuccess(request: HttpRequest, response: HttpResponse): void {
+  private accept(request: HttpRequest, response: HttpResponse): void {
     this.running.delete(request.cancellation);
     if (this.settled) response.discard();
     else this.settle(response, undefined);
