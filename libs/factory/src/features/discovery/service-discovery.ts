@@ -52,7 +52,7 @@ export const discoveryFeature: Feature<'discovery', DiscoverySettings | undefine
   create: (settings, scope) => settings && new ServiceDiscovery(settings, scope, scope.use(resilienceFeature).breaker),
 };
 
-class ServiceDiscovery implements FeatureState {
+export class ServiceDiscovery implements FeatureState {
   private readonly services = new Map<string, Service>();
   private readonly context: ServiceContext;
   private readonly balance: Balance;

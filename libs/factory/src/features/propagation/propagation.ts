@@ -19,7 +19,7 @@ const BUILT_IN = ['user-agent', 'accept'];
 /** The trace or correlation id that a call has sent, for its log line. */
 export const sentTraceId = new CallSlot<string | undefined>();
 
-interface Propagation extends FeatureState {
+export interface Propagation extends FeatureState {
   readonly step: HttpHandlerFn;
   readonly guard: HttpHandlerFn | undefined;
 }

@@ -16,7 +16,7 @@ export const resilienceFeature: Feature<'resilience', ResilienceSettings | undef
 };
 
 /** One client's policies. Retry and the attempt timeout are always there, since a call can turn them on for itself. */
-class Policies implements FeatureState {
+export class Policies implements FeatureState {
   readonly breaker: CircuitBreaker | undefined;
   readonly retry: RetryPolicy;
   readonly attemptTimeout: AttemptTimeout;
