@@ -22,8 +22,7 @@ export {
 export { FileSystemError, FileSystemException } from './errors/file-system-exception.js';
 export { HttpRequestError } from './errors/http-request-error.js';
 export { type HttpFailureInit, HttpRequestException } from './errors/http-request-exception.js';
-export type { ProblemDetails } from './errors/problem-details.js';
-export type { ProblemsOptions } from './errors/problems-options.js';
+export type { ProblemDetails, ProblemsOptions } from './errors/problem-details.js';
 export { type HttpResult, toResult } from './errors/to-result.js';
 export type { ApiKeyOptions, AuthOptions, BasicAuthOptions } from './features/auth/auth-options.js';
 export type { BearerToken, BearerTokenProvider } from './features/auth/bearer-provider.js';
@@ -34,8 +33,7 @@ export type { PropagateOptions } from './features/propagation/propagate-options.
 export type { RedirectsOptions } from './features/redirects/redirects.js';
 export * from './features/resilience/public.js';
 export { type FileBody, fileBody } from './message/body/file-body.js';
-export type { HttpSerializer } from './message/body/payload.js';
-export type { TransferProgress } from './message/body/progress.js';
+export type { HttpSerializer, TransferProgress } from './message/body/payload.js';
 export type { HttpRequestFailure } from './message/declared-failure.js';
 export type { HttpHandler, HttpHandlerFn, HttpNext } from './message/http-handler.js';
 export { HttpHeaders, type HttpHeadersInit } from './message/http-headers.js';
@@ -60,4 +58,4 @@ export type { BlockPrivateAddressesOptions } from './transport/connect/address-g
 export type { TlsOptions } from './transport/connect/tls-context.js';
 export type { ConnectionsOptions } from './transport/connections-options.js';
 export type { PrimaryHandler, PrimaryHandlerFactory } from './transport/custom-handler.js';
-export type { RotationEvent } from './transport/transport-events.js';
+export type { RotationEvent } from './transport/pool/rotation.js';

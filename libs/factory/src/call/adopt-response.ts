@@ -5,8 +5,8 @@ import { describe } from '../options/option-path.js';
 import { callOf } from './call.js';
 
 /**
- * Takes what a user's code answered with as the response to `request`. One that already answered another call, as a
- * cached one has, is copied, so that its exceptions describe this call. `source` names that code in a message.
+ * Checks a user's answer, and ties it to `request`. A response that has already answered another call is copied, so
+ * that its exceptions describe this call. `source` names the user's code in a message.
  */
 export function adoptResponse(answer: unknown, request: HttpRequest, source: string): HttpResponse {
   if (!(answer instanceof HttpResponse)) {
@@ -15,7 +15,7 @@ export function adoptResponse(answer: unknown, request: HttpRequest, source: str
   }
   answer.request ??= request;
   if (answer.request.call === request.call || answer.buffer === undefined) return answer;
-  // A URL that a redirect or a handler led to is kept. Any other is just the first caller's, query and all.
+  // A URL that a redirect or a handler led to is kept. Otherwise the copy has this call's URL, not the first caller's.
   const moved = answer.sent !== undefined && answer.url !== callOf(answer.request).url;
   return answer.copyFor(request, moved ? answer.url : undefined);
 }

@@ -1,5 +1,5 @@
-import type { ProblemsOptions } from '../errors/problems-options.js';
-import type { TransferProgress } from '../message/body/progress.js';
+import type { ProblemsOptions } from '../errors/problem-details.js';
+import type { TransferProgress } from '../message/body/payload.js';
 import type { HttpHeadersInit } from '../message/http-headers.js';
 import { DEFAULT_MAX_RESPONSE_SIZE } from '../message/http-response.js';
 import type { MessageSettings } from '../message/request-call.js';

@@ -46,7 +46,7 @@ function finish({ lifetime, attempts }: Call, { streaming }: HttpRequest, answer
   lifetime.releaseAnswered();
 }
 
-/** A stream that a handler has begun to read may feed the answer's body, so it lives as long as that does. */
+/** A stream that a handler has begun to read may feed the answer's body, so it stays open until that body closes. */
 function discardUnused(opened: HttpResponse, answer: HttpResponse | undefined): void {
   const body = answer?.buffer === undefined ? answer?.stream : undefined;
   if (body === undefined || !opened.claimed) opened.discard();

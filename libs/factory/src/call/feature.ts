@@ -52,10 +52,10 @@ export type StepState = (FeatureState & { readonly step: HttpHandlerFn }) | unde
 
 /** A feature's settings as they stand for this request's call. `false` if the call has turned it off. */
 export function settingsOf<Settings>(
-  { call }: HttpRequest,
+  request: HttpRequest,
   { option }: { readonly option: string; readonly rule: Rule<Settings> },
 ): Settings | false {
-  return (call.settings as unknown as Record<string, Settings | false>)[option] as Settings | false;
+  return (request.call.settings as unknown as Record<string, Settings | false>)[option] as Settings | false;
 }
 
 /** The stats of several parts as one object. */

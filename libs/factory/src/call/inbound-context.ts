@@ -4,7 +4,7 @@ import { type HeaderValues, HttpHeaders } from '../message/http-headers.js';
 import { entriesOf, isRecord } from '../support/records.js';
 import { correlationIdIn, traceIdIn } from './trace-ids.js';
 
-/** What a block of work stands in for an inbound request with. */
+/** The headers and signal of work that has no HTTP request, such as a queue job. */
 export interface InboundContextInit {
   /** An object or name and value pairs. Bytes, as in a Kafka message, are read as text; other objects are left out. */
   headers?: Readonly<Record<string, unknown>> | Iterable<readonly [string, unknown]> | undefined;
@@ -17,7 +17,7 @@ interface SharedState {
   enabled: boolean;
 }
 
-// On the global object, so that two copies of the package see one context. The storage costs nothing until it is run.
+// The state is on the global object, so that two copies of the package see one context. The storage is free until first used.
 const KEY = Symbol.for('nestjs-http-client-factory.inboundContext');
 const shared = ((globalThis as { [KEY]?: SharedState })[KEY] ??= { storage: new AsyncLocalStorage(), enabled: false });
 
@@ -80,8 +80,8 @@ export class InboundContext {
 }
 
 /**
- * Starts work that other callers will wait for, so that the disconnect of this one cannot cancel it. The rest of the
- * context stays: a token function may read it to learn whose token is wanted.
+ * Starts shared work without the inbound signal, so that one caller's disconnect cannot cancel it for the others. The
+ * inbound headers stay, since a token function may read them to learn whose token is wanted.
  */
 export function withoutInboundSignal<T>(work: () => T): T {
   const inbound = InboundContext.current();

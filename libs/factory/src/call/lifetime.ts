@@ -39,7 +39,7 @@ export class Lifetime implements Linked<Lifetime> {
     private readonly registry: LifetimeRegistry,
     private readonly timeout: number,
     /** The caller's own signal, and those of its views. */
-    readonly signals: readonly AbortSignal[],
+    private readonly signals: readonly AbortSignal[],
     /** For a detached call, that of the call which it was detached from. */
     readonly parent: Lifetime | undefined,
   ) {
@@ -97,11 +97,16 @@ export class Lifetime implements Linked<Lifetime> {
     else this.whileBusy(() => this.listen(signal, target));
   }
 
-  /** Cancels `target` if the signal fires before the returned function is called, whatever the call is doing. */
-  listen(signal: AbortSignal, target: Cancellation): () => void {
-    const cancel = (): void => target.cancel(this.cancelledBy(signal));
-    if (signal.aborted) cancel();
-    return watchSignal(signal, cancel);
+  /** Runs work that the deadline does not cover, such as a fallback. Only the caller's signals cancel it. */
+  async outsideDeadline<T>(work: (cancellation: Cancellation) => Promise<T>): Promise<T> {
+    const cancellation = new Cancellation();
+    const stops = this.signals.map((signal) => this.listen(signal, cancellation));
+    try {
+      if (cancellation.reason !== undefined) throw cancellation.reason;
+      return await cancellation.race(work(cancellation));
+    } finally {
+      for (const stop of stops) stop();
+    }
   }
 
   narrow(parent: Cancellation, signal: AbortSignal | undefined, timeout: number | undefined): Cancellation {
@@ -122,10 +127,10 @@ export class Lifetime implements Linked<Lifetime> {
     (this.bodies ??= new Map()).set(source, true);
   }
 
-  /** Makes another call the one to close this body. */
-  passBody(source: unknown, heir: Lifetime): void {
+  /** Hands a body over to another call, which then closes it. */
+  passBody(source: unknown, owner: Lifetime): void {
     (this.bodies ??= new Map()).set(source, false);
-    heir.ownBody(source);
+    owner.ownBody(source);
   }
 
   /** Frees a body that is a stream, unless a detached call has taken it. */
@@ -148,6 +153,12 @@ export class Lifetime implements Linked<Lifetime> {
   shutDown(): void {
     const status = this.call.attempts.receiving;
     this.cancellation.cancel(this.call.fail(HttpCanceledException, 'the client shut down', { status }));
+  }
+
+  private listen(signal: AbortSignal, target: Cancellation): () => void {
+    const cancel = (): void => target.cancel(this.cancelledBy(signal));
+    if (signal.aborted) cancel();
+    return watchSignal(signal, cancel);
   }
 
   private whileBusy(start: Watcher): void {

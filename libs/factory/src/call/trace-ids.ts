@@ -3,7 +3,7 @@ import type { HttpHeaders } from '../message/http-headers.js';
 /** The headers that can carry a correlation id, in order of preference. */
 export const CORRELATION_HEADERS: readonly string[] = ['x-correlation-id', 'x-request-id', 'x-traceid'];
 
-// An id comes from outside and ends up in log lines and problems.
+// An id is untrusted input that ends up in log lines and problems, so it must be short and printable.
 const USABLE_ID = /^[\x20-\x7e]{1,200}$/;
 // W3C Trace Context: version ff and ids of all zeros are invalid, and later versions may add fields.
 const TRACE_PARENT = /^(?!ff)[\da-f]{2}-(?!0{32})([\da-f]{32})-(?!0{16})[\da-f]{16}-[\da-f]{2}(?:-|$)/i;

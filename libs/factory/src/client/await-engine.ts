@@ -23,7 +23,7 @@ export async function awaitEngine(
     const owner = { name: source.name, calls: new OpenCalls(), defaults: BARE_SETTINGS };
     ({ lifetime } = detachedCall(owner, method, urlText(url), { timeout }, signalsOf(view, signal)));
   } catch {
-    // The call itself refuses this, and reports it.
+    // The options or the URL are invalid. The call reports that once it has an engine.
     return [await source.whenReady(), invocation];
   }
   const { cancellation } = lifetime;

@@ -1,5 +1,6 @@
-import type { CallSlot } from '../call/call-slot.js';
+import type { CallSlot } from '../call/call.js';
 import { EMPTY_BODY, type HttpResponse } from '../message/http-response.js';
+import type { StreamOptions } from './call-options.js';
 
 /** What sets the methods of `HttpClient` apart. */
 export interface CallKind {
@@ -41,3 +42,6 @@ export const JSON_VALUE: CallKind = {
   read: (response) => response.toJson(response.buffer ?? EMPTY_BODY),
 };
 export const JSON_OR_NULL: CallKind = { ...JSON_VALUE, nullOnNotFound: true };
+
+/** Makes one call through a client. A status that `validateStatus` refuses throws. */
+export type Send = (url: string | URL, options: StreamOptions, flag?: Invocation['flag']) => Promise<HttpResponse>;

@@ -1,7 +1,7 @@
-import type { ProblemsOptions } from '../errors/problems-options.js';
+import type { ProblemsOptions } from '../errors/problem-details.js';
 import type { CookiesOptions } from '../features/cookies/cookies.js';
 import type { CallResilienceOptions } from '../features/resilience/resilience-options.js';
-import type { TransferProgress } from '../message/body/progress.js';
+import type { TransferProgress } from '../message/body/payload.js';
 import type { HttpHeadersInit } from '../message/http-headers.js';
 import type { HttpContext } from '../message/request-parts.js';
 import type { StandardSchema } from '../message/standard-schema.js';

@@ -1,13 +1,13 @@
 import { BARE_SETTINGS, type CallSettings } from '../call/call-settings.js';
 import type { CallRule } from '../call/feature.js';
-import type { ProblemsOptions } from '../errors/problems-options.js';
+import type { ProblemsOptions } from '../errors/problem-details.js';
 import { layerHeaders } from '../message/header-merge.js';
 import { schemaRule } from '../message/standard-schema.js';
 import type { Rule } from '../options/option-rule.js';
-import { readOwnOptions } from '../options/own-options.js';
+import { readCallOptions } from '../options/read-call-options.js';
 import { overrides } from '../options/shape-rules.js';
 import { anyObject, callback, check, duration, flag, signalRule } from '../options/value-rules.js';
-import { isRecord, layerEntries } from '../support/records.js';
+import { isRecord, mergeEntries } from '../support/records.js';
 import type { CallOptions, JsonCallOptions } from './call-options.js';
 import { type ClientSettings, PROBLEMS_FIELDS } from './client-settings.js';
 import { FEATURE_CALL_RULES, type FEATURE_RULES } from './features.js';
@@ -19,7 +19,7 @@ const problems: CallRule<ProblemsOptions | undefined, ProblemsOptions> = {
 
 const CORE_RULES = {
   params: check('an object', isRecord),
-  query: { ...anyObject, merge: (under, over) => layerEntries([under, over]) },
+  query: { ...anyObject, merge: (under, over) => mergeEntries([under, over]) },
   headers: { ...anyObject, merge: layerHeaders },
   timeout: duration(),
   readTimeout: duration(),
@@ -48,7 +48,7 @@ export type CheckedOptions = Partial<CallSettings> & Pick<CallOptions, 'params' 
 
 /** Throws `InvalidInput` for an option that does not exist or has a value of the wrong kind. */
 export function checkCallOptions(options: unknown): CheckedOptions {
-  return readOwnOptions(callRule, options);
+  return readCallOptions(callRule, options);
 }
 
 /** The settings of a call that has no options. */

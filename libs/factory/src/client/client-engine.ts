@@ -44,7 +44,7 @@ export class ClientEngine implements FeatureScope<HttpClientEvent> {
   readonly headers: HttpHeadersInit;
   readonly requests: RequestBuilder;
   readonly send: HttpNext;
-  /** Whether code of the user's sees its responses, and so may keep one for another call. */
+  /** Whether a user's handler sees the responses, and so may keep one for another call. */
   readonly hasUserHandlers: boolean;
   private readonly observers: ClientObservers;
   readonly transport: Transport;
@@ -95,7 +95,7 @@ export class ClientEngine implements FeatureScope<HttpClientEvent> {
     return { name: this.name, ...statsOf(this.parts) } as HttpClientStats;
   }
 
-  /** From now on the client holds nothing while it has no call. It still works, so a reference that is held stays good. */
+  /** From now on the client keeps no connection or timer while it has no call. Later calls still work. */
   retire(): void {
     this.retired = true;
     this.releaseIdleIfRetired();

@@ -1,4 +1,4 @@
-import type { ProblemsOptions } from '../errors/problems-options.js';
+import type { ProblemsOptions } from '../errors/problem-details.js';
 import type { AuthOptions } from '../features/auth/auth-options.js';
 import type { CookiesOptions } from '../features/cookies/cookies.js';
 import type { DiscoveryOptions } from '../features/discovery/discovery-options.js';

@@ -1,5 +1,5 @@
 import { BARE_SETTINGS } from '../call/call-settings.js';
-import type { ProblemsOptions } from '../errors/problems-options.js';
+import type { ProblemsOptions } from '../errors/problem-details.js';
 import type { HttpSerializer } from '../message/body/payload.js';
 import { mergeHeaders } from '../message/header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';

@@ -79,7 +79,7 @@ function endInFailure(engine: ClientEngine, end: CallEnd, thrown: unknown, body:
   const { call } = end;
   const error = call.refuse(thrown);
   call.lifetime.closeBody(body);
-  // It was made in a socket's or a timer's callback. Here, the stack leads to the caller.
+  // The exception was made in a socket's or a timer's callback. A stack captured here leads to the caller.
   if (call.conclude(error)) Error.captureStackTrace(error, endInFailure);
   engine.report({ ...end, failure: { error } });
   return error;

@@ -3,7 +3,7 @@ import type { Rule } from '../options/option-rule.js';
 import { check } from '../options/value-rules.js';
 import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-handler.js';
 
-/** A class that the app's injector makes. Public types spell it out, as an app's declarations could not name it. */
+/** A class that the app's injector makes. Public types repeat this one, since it is not exported. */
 export type HandlerClass<T> = abstract new (...args: never[]) => T;
 
 /** A handler as a function, an instance or an injectable class. */

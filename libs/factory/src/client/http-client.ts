@@ -8,6 +8,7 @@ import {
   JSON_OR_NULL,
   JSON_VALUE,
   RESPONSE,
+  type Send,
   STREAM,
   TEXT,
 } from './call-kinds.js';
@@ -20,7 +21,6 @@ import { execute } from './execute.js';
 import { createFetch, type HttpFetch } from './fetch/fetch.js';
 import { paginate } from './pages/paginate.js';
 import type { PaginateOptions } from './pages/paginate-options.js';
-import type { Send } from './send.js';
 import { extendView, type View } from './view.js';
 
 /**

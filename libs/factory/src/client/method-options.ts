@@ -1,14 +1,14 @@
 import { failureMessage, HttpRequestException } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import type { Read, Rule } from '../options/option-rule.js';
-import { readOwnOptions } from '../options/own-options.js';
+import { readCallOptions } from '../options/read-call-options.js';
 import { group } from '../options/shape-rules.js';
 import { nearestSpelling } from '../options/spelling.js';
 import { isRecord } from '../support/records.js';
 import { maskUrl } from '../support/redaction.js';
 import type { StreamOptions } from './call-options.js';
 
-/** Parts a feature's own options, checked and complete, from those of its calls, which each call checks. */
+/** Splits the options of `download()` or `paginate()` into the method's own, checked here, and those of its calls. */
 export function splitOptions<F extends Record<string, Rule<unknown>>>(
   fields: F,
   options: unknown,
@@ -17,11 +17,11 @@ export function splitOptions<F extends Record<string, Rule<unknown>>>(
   const given = options ?? {};
   try {
     if (!isRecord(given)) throw new InvalidInput('the options must be an object');
-    // A near miss counts as the feature's own, so that its message suggests the right name.
+    // A misspelt option counts as the method's own, so that its message suggests the right name.
     const isOwn = ([key]: [string, unknown]): boolean => nearestSpelling(key, Object.keys(fields)) !== undefined;
     const entries = Object.entries(given).filter(([, value]) => value !== undefined);
     return [
-      readOwnOptions(group(fields), Object.fromEntries(entries.filter(isOwn))),
+      readCallOptions(group(fields), Object.fromEntries(entries.filter(isOwn))),
       Object.fromEntries(entries.filter((entry) => !isOwn(entry))),
     ];
   } catch (error) {

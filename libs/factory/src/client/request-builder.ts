@@ -52,7 +52,7 @@ export class RequestBuilder {
     const { json, streaming } = kind;
     const defaults = json ? this.jsonHeaders : this.headers;
     let headers = withCallHeaders(defaults, target, given);
-    // A key among the client's own headers is the same for every call, so it makes none of them safe to repeat.
+    // A key among the client's own headers is the same for every call, so it makes no call safe to repeat.
     let keyed = headers !== defaults && headers.values['idempotency-key'] !== defaults.values['idempotency-key'];
     if (idempotencyKey !== false && !(idempotencyKey === true && keyed)) {
       headers = mergeHeaders(headers, { 'idempotency-key': idempotencyKey === true ? randomUUID() : idempotencyKey });

@@ -25,7 +25,7 @@ export function handlerSteps(
     const step = userStep(`"${at.child(index).path}"`, phase, (request, next) =>
       typeof handler === 'function' ? handler(request, next) : handler.handle(request, next),
     );
-    // A redirect to an origin that the client does not know skips them, since they may add credentials.
+    // Attempt handlers may add credentials, so they are skipped after a redirect to an untrusted origin.
     return phase === 'total' ? step : (request, next) => (request.foreign ? next(request) : step(request, next));
   });
 }

@@ -5,7 +5,7 @@ import { callRule, checkCallOptions, type CheckedOptions } from './call-rules.js
 
 /** The call defaults that `with()` has gathered. */
 export interface View {
-  /** As they were written, merged. */
+  /** The options of this view and of those under it, merged but not resolved. */
   readonly options: unknown;
   /** Unlike a call's own, these may go unused. */
   readonly params: PathParams | undefined;
@@ -35,7 +35,7 @@ export function extendView(view: View | undefined, options: CallOptions): View {
 
 /** A call's options over those of its view, checked. Throws `InvalidInput`. */
 export function optionsUnder(view: View | undefined, options: unknown): CheckedOptions {
-  // The call's own come first, so that merging meets only values of the right kind.
+  // The call's own options are checked first, since merging could hide a value of the wrong kind.
   const own = checkCallOptions(options);
   if (view === undefined) return own;
   if (view.mistake !== undefined) throw view.mistake as Error;

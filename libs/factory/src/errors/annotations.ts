@@ -1,11 +1,11 @@
-import type { ProblemsOptions } from './problems-options.js';
+import type { ProblemsOptions } from './problem-details.js';
 
 /** Facts about an error that only the library reads, and that never appear when the error is printed. */
 interface Annotations {
   /** The end of the error's message, without the client and the request that it starts with. */
   reason?: string;
   /** The status by which policies judge the failure: that of a proxy's refusal, or one from `request.fail()`. */
-  judgedStatus?: number | undefined;
+  policyStatus?: number | undefined;
   /** Whether the error came from `request.fail()` and has yet to be counted as an attempt. */
   uncounted?: boolean;
   /** For the failure of a detached call, an object that stands for its client. */
@@ -13,7 +13,7 @@ interface Annotations {
   /** The `problems` option in force for the call. */
   problems?: ProblemsOptions | undefined;
   /** The trace id under which the client's logging handled the failure. Unset until it has. */
-  loggedAs?: string;
+  loggedTraceId?: string;
 }
 
 // The map is on the global object, so that a filter from another copy of the package finds the same annotations.

@@ -1,5 +1,5 @@
 import { codeOf } from './error-code.js';
-import { addUnlisted } from './unlisted.js';
+import { defineHidden } from './hidden-properties.js';
 
 const IDENTIFIER = /^[A-Z][A-Za-z_]{0,39}$/;
 
@@ -12,6 +12,6 @@ export function conceal(original: unknown): Error {
   const code = codeOf(original);
   const kind = typeof name === 'string' && IDENTIFIER.test(name) ? name : 'an error';
   const error = new Error(code !== undefined && IDENTIFIER.test(code) ? `${kind} (${code})` : kind);
-  addUnlisted(error, { original });
+  defineHidden(error, { original });
   return error;
 }

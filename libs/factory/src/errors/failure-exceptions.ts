@@ -1,6 +1,6 @@
 import { brand } from './brand.js';
+import { defineHidden } from './hidden-properties.js';
 import { type HttpFailureInit, HttpRequestException } from './http-request-exception.js';
-import { addUnlisted } from './unlisted.js';
 
 /** The response's body failed after its headers had arrived. */
 export class HttpIOException extends HttpRequestException {
@@ -39,7 +39,7 @@ export class HttpContentException extends HttpRequestException {
 
   constructor(init: HttpFailureInit & { issues?: readonly SchemaIssue[] } = {}) {
     super({ requestSent: true, ...init, code: 'InvalidContent' });
-    addUnlisted(this, { issues: init.issues ?? [] });
+    defineHidden(this, { issues: init.issues ?? [] });
   }
 }
 brand(HttpContentException, 'HttpContentException');

@@ -1,4 +1,5 @@
 import { isRecord } from '../support/records.js';
+import type { HttpRequestException } from './http-request-exception.js';
 
 /** An RFC 9457 problem. Extensions such as `errors` and `traceId` are kept as they were sent. */
 export interface ProblemDetails {
@@ -54,4 +55,12 @@ function resolve(reference: string, url: string): string {
   // The query is left out of the base: it may hold a key, and a bare fragment would inherit it.
   const base = url.split('?', 1)[0];
   return URL.canParse(reference, base) ? new URL(reference, base).href : reference;
+}
+
+/** How the exception filter responds to a client's failures. */
+export interface ProblemsOptions {
+  /** Upstream statuses, from 400 to 599, to pass on with their `type`, `title`, `detail` and `errors`. Default: none. */
+  forward?: readonly number[] | undefined;
+  /** Gives the problem to answer with in place of the standard one, or `undefined` to keep that. */
+  map?: ((problem: ProblemDetails, error: HttpRequestException) => ProblemDetails | undefined) | undefined;
 }

@@ -11,7 +11,7 @@ import { HttpRequestError } from '../errors/http-request-error.js';
 import { type HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import { optional, type Rule } from '../options/option-rule.js';
-import { readOwnOptions } from '../options/own-options.js';
+import { readCallOptions } from '../options/read-call-options.js';
 import { group } from '../options/shape-rules.js';
 import { anything, count, decimal, flag, oneOf, text } from '../options/value-rules.js';
 import { printable } from '../support/redaction.js';
@@ -26,7 +26,7 @@ export interface HttpRequestFailure {
   status?: number | undefined;
   /**
    * Whether a server may have got the request, which decides whether a `POST` is retried. Default: true, unless there
-   * is no `status` and the code is one of a failure to connect, to authenticate or to be let through.
+   * is no `status` and the code is a failure to connect or authenticate, `InvalidRequest` or a local refusal.
    */
   requestSent?: boolean | undefined;
   cause?: unknown;
@@ -62,11 +62,11 @@ const failureRule = group({
 /** The exception for a failure that a handler declares. Throws the call's `InvalidRequest` if that is not valid. */
 export function declareFailure(call: RequestCall, failure: HttpRequestFailure): HttpRequestException {
   try {
-    const { code, status, requestSent, message, ...rest } = readOwnOptions(failureRule, failure);
+    const { code, status, requestSent, message, ...rest } = readCallOptions(failureRule, failure);
     if (code === 'StatusNotSuccess' && status === undefined) throw new InvalidInput(`${code} needs a "status"`);
     const init = { ...rest, code, status, phase: 'attempt', errorCode: HTTP2_INTERNAL_ERROR };
     const error = failByCode(call, printable(message ?? `a handler reported ${code}`, 500), init);
-    annotate(error, { uncounted: true, judgedStatus: code === 'StatusNotSuccess' ? status : undefined });
+    annotate(error, { uncounted: true, policyStatus: code === 'StatusNotSuccess' ? status : undefined });
     return Object.assign(error, { requestSent: requestSent ?? (status !== undefined || !BEFORE_SENDING.has(code)) });
   } catch (error) {
     throw call.refuse(error);

@@ -1,5 +1,5 @@
 import { InvalidInput } from '../errors/invalid-input.js';
-import { entriesOf, layerEntries } from '../support/records.js';
+import { entriesOf, mergeEntries } from '../support/records.js';
 import { printable } from '../support/redaction.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 
@@ -27,7 +27,7 @@ export function mergeHeaders(headers: HttpHeaders, changes: HttpHeadersInit): Ht
 
 /** Lays headers over each other by name, unchecked and with each `null` kept, for a call to merge over the client's. */
 export function layerHeaders(...layers: unknown[]): HttpHeadersInit {
-  return layerEntries(layers, (name) => name.toLowerCase()) as HttpHeadersInit;
+  return mergeEntries(layers, (name) => name.toLowerCase()) as HttpHeadersInit;
 }
 
 /** The headers that `keep` accepts by their lower-case name. */

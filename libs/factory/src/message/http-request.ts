@@ -1,5 +1,5 @@
 import type { HttpRequestException } from '../errors/http-request-exception.js';
-import { readOwnOptions } from '../options/own-options.js';
+import { readCallOptions } from '../options/read-call-options.js';
 import { overrides } from '../options/shape-rules.js';
 import { duration, signalRule } from '../options/value-rules.js';
 import type { Cancellation } from '../support/cancellation.js';
@@ -140,7 +140,7 @@ export class HttpRequest {
       if ('body' in changes) request = request.derive(changeBody(request, changes.body));
       let { cancellation } = this;
       if (signal !== undefined || timeout !== undefined) {
-        const limits = readOwnOptions(limitsRule, { signal, timeout });
+        const limits = readCallOptions(limitsRule, { signal, timeout });
         cancellation = this.call.lifetime.narrow(cancellation, limits.signal, limits.timeout);
       }
       return request.derive({
@@ -160,7 +160,7 @@ export class HttpRequest {
    */
   detach(options: { timeout?: Duration | undefined } = {}): HttpRequest {
     try {
-      const call = this.call.detach(readOwnOptions(detachRule, options).timeout, this.payload);
+      const call = this.call.detach(readCallOptions(detachRule, options).timeout, this.payload);
       return this.derive({ call, cancellation: call.lifetime.cancellation });
     } catch (error) {
       throw this.call.refuse(error);

@@ -1,7 +1,7 @@
 import { brand } from '../errors/brand.js';
+import { defineHidden } from '../errors/hidden-properties.js';
 import { type HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
 import { type ProblemDetails, readProblem } from '../errors/problem-details.js';
-import { addUnlisted } from '../errors/unlisted.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 
 /** What an `HttpResponseException` is made from. Give `body` or `data`; the other follows from it. */
@@ -32,7 +32,7 @@ export class HttpResponseException extends HttpRequestException {
     const body = init.body ?? (init.data === undefined ? '' : JSON.stringify(init.data));
     const data = 'data' in init ? init.data : parseIfJson(body, JSON.parse);
     const problem = readProblem(data, headers.get('content-type'), init.responseUrl ?? this.url);
-    addUnlisted(this, { headers, body, data, problem });
+    defineHidden(this, { headers, body, data, problem });
   }
 }
 brand(HttpResponseException, 'HttpResponseException');

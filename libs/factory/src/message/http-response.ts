@@ -46,7 +46,7 @@ export class HttpResponse {
   readonly headers: HttpHeaders;
   /** @internal The request that this answers. */
   request: HttpRequest | undefined = undefined;
-  /** @internal The request that the transport got this for. It is of another call if a handler kept the response. */
+  /** @internal The request as the transport sent it. It belongs to an earlier call if a handler kept this response. */
   sent: HttpRequest | undefined = undefined;
   /** @internal Whether someone else may hold `buffer`, so that a reader must be given a copy. */
   shared = false;
@@ -236,7 +236,7 @@ export class HttpResponse {
   }
 }
 
-/** `Readable.from` alone frees its source only after a pending read, which an idle source never answers. */
+/** Closes the source when the stream is destroyed. `Readable.from` would first wait for a pending read, which may never end. */
 function streamOf(content: StreamedContent, source: unknown): Readable {
   const stream = Readable.from(bytesOf(content), { objectMode: false });
   const destroy = stream._destroy.bind(stream);

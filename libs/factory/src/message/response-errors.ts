@@ -41,7 +41,7 @@ export function statusFailure(response: ResponseParts): HttpResponseException {
   const body =
     buffer === undefined ? '' : decodeText(buffer.subarray(0, LONGEST_ERROR_BODY), headers.get('content-type'));
   const data = parseIfJson(body, (text) => response.serializer.parse(text));
-  // The standard phrase, since the server's own could say anything.
+  // The message uses the standard reason phrase, since the server's own is untrusted text.
   const reason = `the upstream answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   return responseFailure(response, HttpResponseException, reason, {
     status,

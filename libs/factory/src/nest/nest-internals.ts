@@ -1,4 +1,3 @@
-// Every use of what Nest does not document as public is in this file. Check it against each new major version of Nest.
 import { type ExceptionFilter, type InjectionToken, type Provider, Scope, type Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { isRecord } from '../support/records.js';

@@ -6,7 +6,7 @@ import type {
   HedgeEvent,
   RetryEvent,
 } from '../features/resilience/resilience-events.js';
-import type { RotationEvent } from '../transport/transport-events.js';
+import type { RotationEvent } from '../transport/pool/rotation.js';
 
 /** A call has ended, well or not. For a stream, that is at the headers. */
 export interface CallEndEvent {

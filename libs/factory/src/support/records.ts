@@ -19,7 +19,7 @@ export function entriesOf(value: object): [string, unknown][] {
 }
 
 /** Merges objects or lists of pairs by key, later layers winning. An entry that is `undefined` changes nothing. */
-export function layerEntries(layers: readonly unknown[], keyOf = (key: string): string => key): unknown {
+export function mergeEntries(layers: readonly unknown[], keyOf = (key: string): string => key): unknown {
   const entries: [string, unknown][] = [];
   for (const layer of layers) {
     if (layer === undefined) continue;

@@ -84,7 +84,7 @@ export function translate(call: RequestCall, error: unknown, status: number | un
   const limit = code === 'ConfigurationLimitExceeded' ? 'maxHeaderSize' : undefined;
   const init = { code, status, cause: withoutPayload(fault.cause), phase: 'connect', errorCode, limit };
   const failure = failByCode(call, reason, init);
-  if (fault.proxyStatus !== undefined) annotate(failure, { judgedStatus: fault.proxyStatus });
+  if (fault.proxyStatus !== undefined) annotate(failure, { policyStatus: fault.proxyStatus });
   return failure;
 }
 

@@ -5,8 +5,7 @@ import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import { ConnectionCount } from './connection.js';
 import { ConnectionSlots } from './pool/connection-slots.js';
 import { CustomHandlerSource, SocketHandlerSource, type TransportSettings } from './pool/handler-sources.js';
-import { Rotation } from './pool/rotation.js';
-import type { RotationEvent } from './transport-events.js';
+import { Rotation, type RotationEvent } from './pool/rotation.js';
 
 /** The inner end of one client's pipeline: its connection slots and its rotating primary handler. */
 export class Transport implements FeatureState {

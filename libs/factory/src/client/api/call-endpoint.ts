@@ -1,5 +1,5 @@
+import { defineHidden } from '../../errors/hidden-properties.js';
 import { failureMessage, HttpRequestException } from '../../errors/http-request-exception.js';
-import { addUnlisted } from '../../errors/unlisted.js';
 import { closeBody } from '../../message/body/source-stream.js';
 import { issuePlaces } from '../../message/response-errors.js';
 import type { SchemaResult, StandardSchema } from '../../message/standard-schema.js';
@@ -43,7 +43,7 @@ function accept(http: HttpClient, plan: EndpointPlan, part: string, result: Sche
   if (result.issues === undefined) return result.value;
   // A validator's own text may quote the value, so the issues never print.
   const cause = new TypeError(`Invalid ${part}`);
-  addUnlisted(cause, { issues: result.issues });
+  defineHidden(cause, { issues: result.issues });
   const reason = `the ${part} fails the schema at ${issuePlaces(result.issues)}; "cause.issues" has the detail`;
   throw refusal(http, plan, reason, cause);
 }

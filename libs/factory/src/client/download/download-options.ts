@@ -1,4 +1,4 @@
-import type { TransferProgress } from '../../message/body/progress.js';
+import type { TransferProgress } from '../../message/body/payload.js';
 import type { HttpHeaders } from '../../message/http-headers.js';
 import { optional, type Read, withDefault } from '../../options/option-rule.js';
 import { group, switchable } from '../../options/shape-rules.js';

@@ -3,9 +3,9 @@ import { LocalFile } from '../../message/body/local-file.js';
 import { closeBody } from '../../message/body/source-stream.js';
 import { layerHeaders } from '../../message/header-merge.js';
 import type { HttpResponse } from '../../message/http-response.js';
+import type { Send } from '../call-kinds.js';
 import type { StreamOptions } from '../call-options.js';
 import { splitOptions } from '../method-options.js';
-import type { Send } from '../send.js';
 import {
   downloadFields,
   type DownloadOptions,

@@ -3,7 +3,6 @@ import { HttpProtocolException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { skipsWaits } from '../../features/resilience/retry/resend.js';
 import type { HttpRequest } from '../../message/http-request.js';
-import { Cancellation } from '../../support/cancellation.js';
 import type { DownloadSettings } from './download-options.js';
 
 const LONGEST_DELAY = 10_000;
@@ -30,11 +29,11 @@ export class Resumption {
 
 /** Waits before a resume. A caller's signal ends the wait early, and the next request then fails as cancelled. */
 export async function pause(delay: number, request: HttpRequest | undefined): Promise<void> {
-  const cancellation = new Cancellation();
-  const lifetime = request && callOf(request).lifetime;
-  const unwatchers = lifetime?.signals.map((signal) => lifetime.listen(signal, cancellation)) ?? [];
-  await cancellation.sleep(request !== undefined && skipsWaits(request) ? 0 : delay).catch(() => undefined);
-  for (const unwatch of unwatchers) unwatch();
+  if (request === undefined) return;
+  const waiting = callOf(request).lifetime.outsideDeadline((cancellation) =>
+    cancellation.sleep(skipsWaits(request) ? 0 : delay),
+  );
+  await waiting.catch(() => undefined);
 }
 
 function isTransient(error: unknown): boolean {

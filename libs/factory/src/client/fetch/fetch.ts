@@ -1,6 +1,6 @@
 import type { HttpResponse } from '../../message/http-response.js';
 import { statusFailure } from '../../message/response-errors.js';
-import type { Send } from '../send.js';
+import type { Send } from '../call-kinds.js';
 import { fetchError } from './fetch-errors.js';
 import { readFetchRequest, urlOf } from './fetch-request.js';
 import { toFetchResponse } from './fetch-response.js';

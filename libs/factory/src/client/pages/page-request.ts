@@ -11,10 +11,10 @@ import { responseFailure } from '../../message/response-errors.js';
 import { type HttpQuery, splitQuery } from '../../message/url/query.js';
 import { isAbsoluteUrl, parseTarget, resolveReference, type Target } from '../../message/url/url.js';
 import { optional, type Rule } from '../../options/option-rule.js';
-import { readOwnOptions } from '../../options/own-options.js';
+import { readCallOptions } from '../../options/read-call-options.js';
 import { group } from '../../options/shape-rules.js';
 import { anyObject, anything, check } from '../../options/value-rules.js';
-import { entriesOf, isRecord, layerEntries } from '../../support/records.js';
+import { entriesOf, isRecord, mergeEntries } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 import type { StreamOptions } from '../call-options.js';
 import { nextLink } from './link-header.js';
@@ -69,7 +69,7 @@ export class PageRequests {
     if (isUrl(answer)) return this.fromLink(response, answer);
     const prefix = '"next" must give a URL, { url, query, headers, body } or nothing: ';
     const { url, query, headers, body } = failOnInvalid(response, 'InvalidRequest', prefix, () =>
-      readOwnOptions(nextPageRule, answer),
+      readCallOptions(nextPageRule, answer),
     );
     const { url: address, options: kept } = url === undefined ? this.first : this.movedTo(response, url);
     const options = this.withNewKey(kept);
@@ -77,7 +77,7 @@ export class PageRequests {
       url: address,
       options: {
         ...options,
-        query: layerEntries([options.query, query]) as HttpQuery,
+        query: mergeEntries([options.query, query]) as HttpQuery,
         headers: layerHeaders(options.headers, headers),
         body: body ?? options.body,
       },

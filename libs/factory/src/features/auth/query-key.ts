@@ -1,4 +1,4 @@
-import { CallSlot } from '../../call/call-slot.js';
+import { CallSlot } from '../../call/call.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { joinQuery, mergeQueryStrings, splitQuery } from '../../message/url/query.js';

@@ -1,5 +1,4 @@
-import { callOf } from '../../call/call.js';
-import { CallSlot } from '../../call/call-slot.js';
+import { callOf, CallSlot } from '../../call/call.js';
 import type { ClientScope } from '../../call/client-scope.js';
 import type { Feature, FeatureState } from '../../call/feature.js';
 import { withLease } from '../../call/lease.js';

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { callOf } from '../../call/call.js';
-import { CallSlot } from '../../call/call-slot.js';
+import { callOf, CallSlot } from '../../call/call.js';
 import { type Feature, type FeatureScope, type FeatureState, settingsOf } from '../../call/feature.js';
 import { InboundContext } from '../../call/inbound-context.js';
 import { CORRELATION_HEADERS, correlationIdIn, traceIdIn, usableId } from '../../call/trace-ids.js';

@@ -5,6 +5,7 @@ import { HttpProtocolException, HttpRejectedException, HttpTimeoutException } fr
 import type { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
+import { isThenable } from '../../support/records.js';
 
 /** How one attempt ended: with a response of any status, or with an exception. */
 export type AttemptOutcome =
@@ -25,8 +26,8 @@ export function isTransientStatus(status: number): boolean {
 /** Whether the failure is transient, so that another attempt may succeed. */
 export function isTransient({ response, error }: AttemptOutcome): boolean {
   if (response !== undefined) return isTransientStatus(response.status);
-  const { judgedStatus } = annotationsOf(error);
-  if (judgedStatus !== undefined) return isTransientStatus(judgedStatus);
+  const { policyStatus } = annotationsOf(error);
+  if (policyStatus !== undefined) return isTransientStatus(policyStatus);
   if (error instanceof HttpTimeoutException) return error.phase !== 'total';
   if (error instanceof HttpProtocolException) return TRANSIENT_HTTP2_ERRORS.has(error.errorCode);
   switch (error.code) {
@@ -69,10 +70,6 @@ export async function runPredicate(predicate: OutcomePredicate, outcome: Attempt
     outcome.response?.discard();
     throw error;
   }
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as { then?: unknown } | null)?.then === 'function';
 }
 
 /** Returns the attempt's response, or throws its error. */

@@ -141,3 +141,11 @@ function encodeJson(source: unknown, { serializer, contentType }: Encoding): Pay
   if (typeof text !== 'string') throw new InvalidInput(`the body is a ${typeof source}, which JSON cannot hold`);
   return { source, contentType: 'application/json', content: Buffer.from(text) };
 }
+
+/** How far an upload or a download has come. */
+export interface TransferProgress {
+  /** Bytes so far. */
+  readonly loaded: number;
+  /** Bytes in all, if that is known. */
+  readonly total: number | undefined;
+}

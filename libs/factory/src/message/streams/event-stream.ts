@@ -1,5 +1,5 @@
 import { HttpContentException } from '../../errors/failure-exceptions.js';
-import { readOwnOptions } from '../../options/own-options.js';
+import { readCallOptions } from '../../options/read-call-options.js';
 import { group } from '../../options/shape-rules.js';
 import { printable } from '../../support/redaction.js';
 import { parseMediaType } from '../body/media-type.js';
@@ -34,7 +34,7 @@ export function readEvents(
   options?: EventStreamOptions,
 ): AsyncIterableIterator<ServerSentEvent> {
   return readItems(response, async function* (body) {
-    const { maxEventSize } = readOwnOptions(optionsRule, options ?? {});
+    const { maxEventSize } = readCallOptions(optionsRule, options ?? {});
     const builder = new EventBuilder();
     const lines = new LineSplitter((bytes) => {
       if (builder.size + bytes > maxEventSize) throw itemTooLarge(response, 'an event', 'maxEventSize', maxEventSize);

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { HttpContentException } from '../../errors/failure-exceptions.js';
-import { readOwnOptions } from '../../options/own-options.js';
+import { readCallOptions } from '../../options/read-call-options.js';
 import { group } from '../../options/shape-rules.js';
 import { notJson, responseFailure, type ResponseParts, validateBody } from '../response-errors.js';
 import { schemaRule, type StandardSchema } from '../standard-schema.js';
@@ -21,7 +21,7 @@ const optionsRule = group({ schema: schemaRule, maxLineSize: itemSizeRule });
 /** Reads a body that has one JSON value on each line. Blank lines are skipped, and the last needs no line end. */
 export function readJsonLines<T>(response: ResponseParts, options?: JsonLinesOptions<T>): AsyncIterableIterator<T> {
   return readItems(response, async function* (body) {
-    const { schema, maxLineSize } = readOwnOptions(optionsRule, options ?? {});
+    const { schema, maxLineSize } = readCallOptions(optionsRule, options ?? {});
     let number = 0;
     const lines = new LineSplitter((bytes) => {
       if (bytes > maxLineSize) throw itemTooLarge(response, `line ${number + 1}`, 'maxLineSize', maxLineSize);

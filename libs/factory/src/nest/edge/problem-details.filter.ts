@@ -13,7 +13,7 @@ import { type ProblemDetailsOptions, problemDetailsRule } from './problem-detail
 import { ProblemLog } from './problem-log.js';
 import { type PlatformResponse, sendProblem } from './send-problem.js';
 import { standardProblem, toUriReference } from './standard-problem.js';
-import { applyMap, knownTraceId, loggedAs, mapByClient, unmappedProblem } from './to-problem-details.js';
+import { applyMap, knownTraceId, loggedTraceId, mapByClient, unmappedProblem } from './to-problem-details.js';
 
 type PlatformRequest = Pick<IncomingMessage, 'method' | 'url' | 'headers'> & { readonly originalUrl?: string };
 
@@ -59,7 +59,7 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
     }
     const outcome = rawOf(response).headersSent ? 'failed after its headers' : `answered ${problem.status}`;
     sendProblem(response, problem.status, json, [429, 503].includes(problem.status) ? retryAfterOf(error) : undefined);
-    if (loggedAs(error) !== traceId && appProblem(error) === undefined && !isDisconnect(thrown))
+    if (loggedTraceId(error) !== traceId && appProblem(error) === undefined && !isDisconnect(thrown))
       this.log.write(`${route} ${outcome}`, error, traceId);
   }
 

@@ -4,7 +4,7 @@ import { InboundContext } from '../../call/inbound-context.js';
 import { annotationsOf } from '../../errors/annotations.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { ProblemDetails } from '../../errors/problem-details.js';
-import { isRecord } from '../../support/records.js';
+import { isRecord, isThenable } from '../../support/records.js';
 import { appProblem } from './app-problem.js';
 import { callProblem } from './call-problem.js';
 import { unwrapFetchFailure } from './fetch-failure.js';
@@ -48,13 +48,13 @@ export function toHttpException(error: unknown): HttpException {
 }
 
 /** The trace id under which a client has logged this failure, if one has. */
-export function loggedAs(error: unknown): string | undefined {
-  return error instanceof HttpRequestException ? annotationsOf(error).loggedAs : undefined;
+export function loggedTraceId(error: unknown): string | undefined {
+  return error instanceof HttpRequestException ? annotationsOf(error).loggedTraceId : undefined;
 }
 
 /** Prefers the inbound request's id, so that requests which share a call, as through a cache, keep their own ids. */
 export function knownTraceId(error: unknown): string | undefined {
-  return InboundContext.current()?.traceId ?? loggedAs(error);
+  return InboundContext.current()?.traceId ?? loggedTraceId(error);
 }
 
 export function unmappedProblem(
@@ -81,7 +81,7 @@ export function mapByClient(problem: AnswerProblem, error: unknown): AnswerProbl
 export function applyMap(problem: AnswerProblem, map: (copy: ProblemDetails) => unknown): AnswerProblem {
   const copy = { ...problem };
   const mapped = map(copy) ?? copy;
-  if (!isRecord(mapped) || typeof mapped.then === 'function') {
+  if (!isRecord(mapped) || isThenable(mapped)) {
     // An async function that rejects would otherwise end the process.
     Promise.resolve(mapped).catch(() => undefined);
     throw new TypeError('"map" must give a problem or undefined, and cannot be async');

@@ -1,7 +1,7 @@
 import { clientRule } from '../../client/client-settings.js';
 import { OptionPath } from '../../options/option-path.js';
 import { suggest } from '../../options/spelling.js';
-import { isRecord } from '../../support/records.js';
+import { isRecord, isThenable } from '../../support/records.js';
 import type { RawOptions } from './declaration.js';
 
 let clientKeys: readonly string[] | undefined;
@@ -21,7 +21,7 @@ export function readKeys(
 ): RawOptions {
   if (value === undefined) throw at.error('must be an object, not undefined.');
   if (!isRecord(value)) throw at.expected('an object', value);
-  if (typeof value.then === 'function') throw at.error('must be an object, not a promise. Await it first.');
+  if (isThenable(value)) throw at.error('must be an object, not a promise. Await it first.');
   const stray = Object.keys(value).find((key) => !known.includes(key));
   if (stray === undefined) return value;
   const hint = Object.hasOwn(hints, stray) ? hints[stray] : undefined;

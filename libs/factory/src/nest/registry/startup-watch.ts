@@ -2,8 +2,8 @@ import type { HttpClientConfigurationError } from '../../errors/configuration-er
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
 import { isRunningFactory, nameOf, type ProviderNode, valueOf, withDependencies } from '../nest-internals.js';
-import { clientError } from './client-name.js';
 import type { ClientHolder } from './client-holder.js';
+import { clientError } from './client-name.js';
 import { describeEntry, providersOf } from './entry.js';
 
 const INTERVAL = 25;

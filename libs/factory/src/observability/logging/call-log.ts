@@ -67,8 +67,11 @@ export class CallLog {
     const failure = error instanceof HttpRequestException ? error : undefined;
     // A test double or a cache may throw one exception in many requests, so the request's own id comes first.
     const traceId =
-      sentTraceId.get(end.call) ?? InboundContext.current()?.traceId ?? annotationsOf(failure).loggedAs ?? randomUUID();
-    if (failure !== undefined) annotate(failure, { loggedAs: traceId });
+      sentTraceId.get(end.call) ??
+      InboundContext.current()?.traceId ??
+      annotationsOf(failure).loggedTraceId ??
+      randomUUID();
+    if (failure !== undefined) annotate(failure, { loggedTraceId: traceId });
     const outcome = outcomeOf(error);
     if (!this.repeats.admits(outcome)) return;
     const reason = reasonOf(error);

@@ -1,4 +1,4 @@
-import { CallSlot } from '../../call/call-slot.js';
+import { CallSlot } from '../../call/call.js';
 import { CORRELATION_HEADERS } from '../../call/trace-ids.js';
 import type { AuthSettings } from '../../features/auth/auth-options.js';
 import { decodeText } from '../../message/body/charset.js';

@@ -7,7 +7,7 @@ import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
 import { closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
-import type { Receiver, ExchangeControl } from '../receiver.js';
+import type { ExchangeControl, Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 import { rewriteContinue } from './interim-responses.js';
 import { withSingleTrace } from './single-trace.js';

@@ -9,7 +9,7 @@ import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
 import { CLOSED_EARLY, closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
-import type { Receiver, ExchangeControl } from '../receiver.js';
+import type { ExchangeControl, Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 
 const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;

@@ -8,7 +8,6 @@ import type { HttpResponse } from '../../message/http-response.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { isThenable } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
-import type { RotationEvent } from '../transport-events.js';
 
 /** Makes primary handlers from the result of a user's function. */
 export interface HandlerSource {
@@ -167,4 +166,12 @@ function describeFailure(failure: unknown): string {
   if (failure instanceof HttpClientConfigurationError) return `gave a result that cannot be used (${failure.message})`;
   const code = codeOf(failure);
   return code === undefined ? 'failed' : `failed with ${printable(code, 60)}`;
+}
+
+/** A new primary handler has taken over from an expired one. */
+export interface RotationEvent {
+  readonly type: 'rotation';
+  readonly client: string;
+  /** How many rotations there have been, this one included. */
+  readonly rotations: number;
 }

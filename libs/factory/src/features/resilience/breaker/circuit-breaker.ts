@@ -160,8 +160,8 @@ function verdictOn(outcome: AttemptOutcome | undefined): Verdict {
   if (outcome === undefined) return 'ignored';
   if (outcome.response !== undefined) return verdictOnStatus(outcome.response.status);
   if (ORIGIN_FAULTS.has(outcome.error.code)) return 'failure';
-  const { judgedStatus } = annotationsOf(outcome.error);
-  return judgedStatus === undefined ? 'ignored' : verdictOnStatus(judgedStatus);
+  const { policyStatus } = annotationsOf(outcome.error);
+  return policyStatus === undefined ? 'ignored' : verdictOnStatus(policyStatus);
 }
 
 // A 429 is about one caller's quota, not the origin's health.

@@ -1,6 +1,5 @@
 import { adoptResponse } from '../../../call/adopt-response.js';
-import { callOf } from '../../../call/call.js';
-import { CallSlot } from '../../../call/call-slot.js';
+import { callOf, CallSlot } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { annotationsOf } from '../../../errors/annotations.js';
@@ -10,7 +9,6 @@ import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import { HttpResponse } from '../../../message/http-response.js';
 import { statusFailure } from '../../../message/response-errors.js';
-import { Cancellation } from '../../../support/cancellation.js';
 import { isTransientStatus } from '../outcome.js';
 import { about, type FallbackEvent } from '../resilience-events.js';
 import type { ResilienceStats } from '../resilience-stats.js';
@@ -73,28 +71,22 @@ export class Fallback implements FeatureState {
 
 function allowsFallback(error: HttpRequestException): boolean {
   if (error.code === 'Canceled' || error.code === 'InvalidRequest') return false;
-  const { judgedStatus } = annotationsOf(error);
-  return error.code !== 'StatusNotSuccess' || judgedStatus === undefined || isTransientStatus(judgedStatus);
+  const { policyStatus } = annotationsOf(error);
+  return error.code !== 'StatusNotSuccess' || policyStatus === undefined || isTransientStatus(policyStatus);
 }
 
 /** Runs the fallback with its own cancellation: the call's may have timed out, but the caller's signals still apply. */
 async function invoke(fallback: HttpFallback, error: HttpRequestException, request: HttpRequest): Promise<unknown> {
   const { lifetime } = callOf(request);
   if (lifetime.cancellation.reason instanceof HttpCanceledException) throw lifetime.cancellation.reason;
-  const cancellation = new Cancellation();
-  const unwatchers = lifetime.signals.map((signal) => lifetime.listen(signal, cancellation));
-  const answer = async (): Promise<unknown> => {
-    const given = await fallback(error, request.derive({ cancellation }));
-    if (cancellation.reason !== undefined && given instanceof HttpResponse) given.discard();
-    return given;
-  };
   try {
-    if (cancellation.reason !== undefined) throw cancellation.reason;
-    return await cancellation.race(answer());
+    return await lifetime.outsideDeadline(async (cancellation) => {
+      const given = await fallback(error, request.derive({ cancellation }));
+      if (cancellation.reason !== undefined && given instanceof HttpResponse) given.discard();
+      return given;
+    });
   } catch (thrown) {
     if (thrown === error) return undefined;
     throw thrown;
-  } finally {
-    for (const unwatch of unwatchers) unwatch();
   }
 }

@@ -1,4 +1,4 @@
-import { CallSlot } from '../../../call/call-slot.js';
+import { CallSlot } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import { type AttemptOutcome, isTransient, runPredicate } from '../outcome.js';

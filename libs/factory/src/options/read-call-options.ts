@@ -7,7 +7,7 @@ import type { Rule } from './option-rule.js';
 const TOP = new OptionPath(undefined);
 
 /** Validates the options of one call. A mistake throws `InvalidInput`, since it is not a start-up error. */
-export function readOwnOptions<T>(rule: Rule<T>, options: unknown): T {
+export function readCallOptions<T>(rule: Rule<T>, options: unknown): T {
   try {
     return rule.read(options, TOP);
   } catch (error) {
