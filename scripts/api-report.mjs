@@ -15,8 +15,8 @@ if (!existsSync(join(root, 'dist', 'esm'))) {
   process.exit(1);
 }
 
-// The other entry points import the main one by the package's name. Unless that leads into node_modules, API Extractor
-// takes the main one's types for their own, and misses them among their exports.
+// The other entry points import the main one by the package's name. Unless that resolves into node_modules, API
+// Extractor treats the main entry point's types as their own, and reports them as missing from their exports.
 const stage = join(root, 'build', 'api');
 const installed = join(stage, 'node_modules', manifest.name);
 const packageJsonFullPath = join(stage, 'package.json');
@@ -51,7 +51,7 @@ for (const entry of entries) {
     localBuild: update,
     printApiReportDiff: !update,
     messageCallback(message) {
-      // The lines below say the same with this project's commands.
+      // These messages are hidden because the code below prints the same facts, with this project's commands.
       if (/^console-(preamble|compiler-version|api-report-(not-)?c)/.test(message.messageId)) message.handled = true;
     },
   });

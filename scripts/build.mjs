@@ -29,7 +29,7 @@ async function bundle(lib) {
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     treeshake: false,
     onwarn({ code, message }) {
-      // tsc's decorator helpers look for themselves on `this`, and do without.
+      // tsc's decorator helpers check a top-level `this` for an existing copy, and work when `this` is undefined.
       if (code !== 'THIS_IS_UNDEFINED') throw new Error(message);
     },
   });
@@ -39,7 +39,7 @@ async function bundle(lib) {
     format: 'cjs',
     esModule: true,
     interop: 'auto',
-    // The CommonJS marker starts a new package scope, inside which the package can no longer require itself by name.
+    // dist/cjs/package.json starts a new package scope, inside which the package cannot require itself by name.
     paths: { 'nestjs-http-client-factory': '../../factory/src/index.js' },
   });
   await graph.close();

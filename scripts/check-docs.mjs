@@ -1,8 +1,8 @@
 // Checks README.md and docs/*.md, or the pages given as arguments, against the built package.
 // - Each ```ts block is compiled as a module of its own, and then loaded with no network. A value that it only
-//   declares (`declare const`) gets a stand-in. The options of register, configure and forRoot are validated.
+//   declares (`declare const`) gets a stub. The options of register, configure and forRoot are validated.
 // - A block that imports '@jest/globals' is run by jest instead, unless it declares a value.
-// - Relative links and their anchors must lead somewhere.
+// - Relative links must point to a file that exists, and their anchors to a heading.
 import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
@@ -15,7 +15,7 @@ import { brokenLinks } from './docs/links.mjs';
 import { isTypeScript, parseMarkdown } from './docs/markdown.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-// Inside the package, where an example can import it by name, and its dev dependencies too.
+// The examples are compiled inside the package, so that they can import it by name, and its dev dependencies too.
 const folder = join(root, 'build', 'docs');
 const TIME_LIMIT = 300_000;
 

@@ -6,6 +6,6 @@ const [folder] = process.argv.slice(2);
 const runs = readdirSync(folder).map((name) => JSON.parse(readFileSync(join(folder, name), 'utf8')));
 const sum = (...keys) => runs.flatMap((run) => keys.map((key) => run[key])).reduce((total, count) => total + count, 0);
 
-// A file that fails to load has no failed test of its own.
+// A file that fails to load reports no failed test, so it is counted as one failure.
 const failed = sum('numFailedTests', 'numRuntimeErrorTestSuites');
 console.log(`\n${sum('numPassedTests')} passed, ${failed} failed, ${sum('numPendingTests', 'numTodoTests')} skipped`);

@@ -1,6 +1,6 @@
 import { createHttpClient, HttpClientFactoryModule } from 'nestjs-http-client-factory';
 
-// Only an app can make sense of these.
+// Options that only a Nest app can resolve, so they are left out of the check.
 const APP_KEYS = ['type', 'provide', 'imports', 'inheritDefaults', 'handlers', 'attemptHandlers', 'primaryHandler'];
 
 const OPTIONS_OF = {
@@ -9,14 +9,14 @@ const OPTIONS_OF = {
   forRoot: ({ defaults = {} } = {}) => [defaults],
 };
 
-/** The module reports a bad value when an app starts, and no example starts one. This makes it throw at the call. */
+/** Makes the module's methods validate options when called. They normally wait for an app, which no example starts. */
 export function checkOptionsAtOnce() {
   for (const [method, optionsOf] of Object.entries(OPTIONS_OF)) {
     const original = HttpClientFactoryModule[method];
     HttpClientFactoryModule[method] = (...given) => {
       for (const options of optionsOf(...given)) {
         const own = Object.entries(options).filter(([key]) => !APP_KEYS.includes(key));
-        // Another layer may be the one that gives the base.
+        // The example may set `baseUrl` in another call, so a placeholder is supplied.
         createHttpClient({ baseUrl: 'https://example.test', ...Object.fromEntries(own) });
       }
       return original(...given);

@@ -22,7 +22,7 @@ const OPTIONS = {
 export function compileExamples(examples, folder) {
   const files = examples.map((example) => {
     const source = join(folder, `${example.page.replace(/[\\/]/g, '-')}-${example.line}.ts`);
-    // Padded, so that a line of the file is the same line of the page.
+    // Leading blank lines make the file's line numbers match the page's.
     writeFileSync(source, '\n'.repeat(example.line - 1) + example.code);
     return { ...example, source, output: source.replace(/\.ts$/, '.js') };
   });
@@ -43,14 +43,14 @@ export function compileExamples(examples, folder) {
     }
     if (errors.length > 0) continue;
     const declared = declaredValues(file, program.getTypeChecker());
-    const standIns = [...declared].map(([name, value]) => `const ${name} = ${value};`).join(' ');
-    program.emit(file, (_, code) => writeFileSync(example.output, standIns + code));
+    const stubs = [...declared].map(([name, value]) => `const ${name} = ${value};`).join(' ');
+    program.emit(file, (_, code) => writeFileSync(example.output, stubs + code));
     compiled.push({ ...example, declares: declared.size > 0 });
   }
   return { problems, compiled };
 }
 
-/** The names that an example has only as `declare`, each with an expression that stands in for its value. */
+/** The names that an example only declares with `declare`, each with an expression for a stub value. */
 function declaredValues(file, checker) {
   const names = file.statements
     .filter((statement) => statement.modifiers?.some(({ kind }) => kind === ts.SyntaxKind.DeclareKeyword))
@@ -58,12 +58,12 @@ function declaredValues(file, checker) {
     .filter((statement) => !ts.isInterfaceDeclaration(statement) && !ts.isTypeAliasDeclaration(statement))
     .flatMap((statement) => statement.declarationList?.declarations ?? [statement])
     .map(({ name }) => name);
-  return new Map(names.map((name) => [name.getText(file), standInFor(checker.getTypeAtLocation(name))]));
+  return new Map(names.map((name) => [name.getText(file), stubFor(checker.getTypeAtLocation(name))]));
 }
 
-function standInFor({ flags }) {
-  // A string is as likely to be used for a URL as for anything else.
+function stubFor({ flags }) {
+  // The stub for a string is a valid URL, because an example may use it as one.
   if (flags & ts.TypeFlags.StringLike) return "'https://example.test'";
   if (flags & ts.TypeFlags.NumberLike) return '1';
-  return flags & ts.TypeFlags.BooleanLike ? 'true' : 'globalThis.standIn()';
+  return flags & ts.TypeFlags.BooleanLike ? 'true' : 'globalThis.stub()';
 }

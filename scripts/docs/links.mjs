@@ -8,13 +8,13 @@ const LINK = /\]\(\s*<?([^\s)>]+)|^\s*\[[^\]^]+\]:\s*<?([^\s>]+)/g;
 export function brokenLinks(root, page, prose) {
   return prose.flatMap(({ line, content }) =>
     [...content.replace(/(`+).*?\1/g, '').matchAll(LINK)].flatMap(([, inline, target = inline]) => {
-      const message = objection(root, page, target);
+      const message = linkError(root, page, target);
       return message === undefined ? [] : [{ page, line, message }];
     }),
   );
 }
 
-function objection(root, page, target) {
+function linkError(root, page, target) {
   if (/^([a-z][a-z\d+.-]*:|\/\/)/i.test(target)) return undefined;
   const [path, anchor] = target.split('#').map(decode);
   const file = path === '' ? join(root, page) : join(root, path.startsWith('/') ? '' : dirname(page), path);

@@ -10,14 +10,14 @@ import { checkOptionsAtOnce } from './check-options.mjs';
 let current = 0;
 const report = (message) => process.send({ index: current, message });
 
-/** A value that can be called, constructed, extended and read to any depth. */
-globalThis.standIn = function standIn() {
+/** Returns a stub that can be called, constructed, extended and read to any depth. */
+globalThis.stub = function stub() {
   return new Proxy(function Declared() {}, {
     get(target, key) {
       if (key in target || typeof key === 'symbol' || key === 'then' || key === 'forwardRef') return target[key];
-      return standIn();
+      return stub();
     },
-    apply: standIn,
+    apply: stub,
   });
 };
 
@@ -31,14 +31,14 @@ checkOptionsAtOnce();
 
 process.on('uncaughtException', (error) => report(`after it was loaded, it threw ${error}`));
 
-const lasting = () => process.getActiveResourcesInfo().filter((kind) => /^(Timeout|TCP|UDP|Process)/.test(kind));
+const openHandles = () => process.getActiveResourcesInfo().filter((kind) => /^(Timeout|TCP|UDP|Process)/.test(kind));
 
 for (const file of process.argv.slice(2)) {
   report(undefined);
-  const before = lasting().length;
+  const before = openHandles().length;
   await import(pathToFileURL(file)).catch((error) => report(`when it was loaded, it threw ${error}`));
   await setImmediate();
-  if (lasting().length > before) report('it leaves a timer or a server that keeps the process alive');
+  if (openHandles().length > before) report('it leaves a timer or a server that keeps the process alive');
   current++;
 }
 process.send({ done: true }, () => process.exit());

@@ -1,6 +1,6 @@
 const FENCE = /^([ \t>]*)(`{3,}|~{3,})\s*([^\s`]*)[^`]*$/;
 
-/** A page's fenced blocks, and its other lines. Lines count from 1, and a block's is that of its first line of code. */
+/** Splits a page into fenced blocks and other lines. Lines count from 1. A block's `line` is its first line of code. */
 export function parseMarkdown(text) {
   const blocks = [];
   const prose = [];

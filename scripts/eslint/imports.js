@@ -25,7 +25,7 @@ function locate(file) {
   return { project: `${group}/${name}`, layer: rest.length > 0 ? folder : undefined };
 }
 
-/** Files beside the folders, such as the entry point, stand above them all. */
+/** A file outside the layer folders, such as the entry point, ranks above every layer. */
 function rank(layer) {
   return layer === undefined ? LAYERS.length : LAYERS.indexOf(layer);
 }
@@ -52,7 +52,7 @@ function onImports(visit) {
   };
 }
 
-function objection(file, specifier) {
+function violation(file, specifier) {
   const from = locate(file);
   const inFactory = from.project === 'libs/factory';
   if (specifier.startsWith('.')) {
@@ -80,7 +80,7 @@ const direction = {
   meta: { type: 'problem', schema: [] },
   create: (context) =>
     onImports((node, specifier) => {
-      const message = objection(context.filename, specifier);
+      const message = violation(context.filename, specifier);
       if (message) context.report({ node, message });
     }),
 };

@@ -11,9 +11,9 @@ export interface KeyAndCertificate {
 export interface Certificates {
   /** The authority that signed all but `selfSigned`. */
   ca: string;
-  /** For localhost, *.example.test, 127.0.0.1, 127.0.0.2 and ::1. */
+  /** A server certificate for localhost, *.example.test, 127.0.0.1, 127.0.0.2 and ::1. */
   server: KeyAndCertificate;
-  /** Its common name is `client`. */
+  /** A client certificate, with the common name `client`. */
   client: KeyAndCertificate;
   expired: KeyAndCertificate;
   wrongHost: KeyAndCertificate;
@@ -25,7 +25,7 @@ export interface Certificates {
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const LOCAL_HOSTS = ['localhost', '*.example.test', '127.0.0.1', '127.0.0.2', '::1'];
 const DAY_MS = 86_400_000;
-// Read at load, before a test can fake the date.
+// The time is read when this module loads, before a test can fake the date.
 const NOW = Date.now();
 
 async function create(commonName: string, extension: x509.Extension, signer?: Signer, daysLeft = 7) {
@@ -74,7 +74,7 @@ async function generate(): Promise<Certificates> {
 
 let generated: Promise<Certificates> | undefined;
 
-/** Generated once for each test file, so that no private key is committed and no certificate runs out. */
+/** The certificates are generated once for each test file, so they never expire and no private key is committed. */
 export function certificates(): Promise<Certificates> {
   return (generated ??= generate());
 }

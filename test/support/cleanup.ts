@@ -5,7 +5,7 @@ export function onCleanup(cleanup: () => unknown): void {
   cleanups.push(cleanup);
 }
 
-/** Runs every clean-up, whichever of them fail, and gives their errors. */
+/** Runs every clean-up, even if some fail, and returns their errors. */
 export async function runCleanups(): Promise<unknown[]> {
   const failures: unknown[] = [];
   for (let cleanup = cleanups.pop(); cleanup; cleanup = cleanups.pop()) {

@@ -1,6 +1,6 @@
 import { TestEnvironment } from 'jest-environment-node';
 
-/** Jest runs `afterEach` hooks in the order of definition, which would put the leak check before a file's own hooks. */
+/** Moves the leak check after a file's own `afterEach` hooks. Jest would run it first, as it is defined first. */
 export default class LeakCheckLastEnvironment extends TestEnvironment {
   handleTestEvent(event, state) {
     if (event.name !== 'run_start') return;

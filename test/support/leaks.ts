@@ -2,7 +2,7 @@ import { createHook } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export interface LeakWatch {
-  /** Gives things `grace` milliseconds to close, stops watching and describes what is still open. */
+  /** Waits up to `grace` milliseconds for resources to close, stops watching and describes those still open. */
   finish(grace?: number): Promise<string[]>;
 }
 
@@ -27,26 +27,26 @@ const PRUNE_EVERY = 500;
 function isOpen({ kind, resource }: Watched): boolean {
   const target = resource.deref();
   if (!target) return false;
-  // A closed handle has lost its native half, and answers neither true nor false.
+  // `hasRef()` returns undefined once the native handle is closed.
   return kind === 'timer' ? !target._destroyed : target.hasRef() !== undefined;
 }
 
-/** The frames outside Node itself. The first of all is the hook's. */
+/** The stack frames that created a resource, without Node's own. The top frame is the async hook's, and is skipped. */
 function callers({ origin }: Watched): string[] {
   const frames = (origin.stack ?? '').split('\n').slice(2);
   return frames.filter((frame) => /:\d+:\d+\)?$/.test(frame) && !/[ (]node:/.test(frame));
 }
 
-function isExcused(watched: Watched): boolean {
+function isIgnored(watched: Watched): boolean {
   const target = watched.resource.deref();
-  // Standard streams are opened on first use, and for good.
+  // The standard streams are opened on first use and never closed, so they are not leaks.
   if (watched.kind !== 'timer') return target.fd >= 0 && target.fd <= 2;
 
   const stack = watched.origin.stack ?? '';
   const creator = callers(watched)[0];
   if (creator?.includes('jest-circus')) return true;
   if (target.hasRef()) return false;
-  // An unref'd timer counts only if it is the project's: Node and undici keep shared ones.
+  // An unref'd timer is a leak only if this project created it, because Node and undici keep shared timers.
   if (!creator || creator.includes('node_modules') || stack.includes('utcDate')) return true;
   // AbortSignal.timeout() cannot be cleared. A test may use it, the library may not.
   return stack.includes('node:internal/abort_controller') && /[\\/]test[\\/]|\.test\.ts/.test(creator);
@@ -64,9 +64,9 @@ export function watchForLeaks(): LeakWatch {
   const hook = createHook({
     init(_id, type, _trigger, resource) {
       const kind = KINDS.get(type);
-      // When node:http reuses a socket, it announces a stand-in for a handle that is not new.
+      // When node:http reuses a socket, it reports a wrapper with no `hasRef`, which is not a new handle.
       if (!kind || !('hasRef' in resource)) return;
-      // A captured stack keeps its frames' objects alive, which would disturb tests that measure memory.
+      // Closed entries are dropped, because a captured stack keeps objects alive and would skew memory tests.
       if (++made % PRUNE_EVERY === 0) watched = watched.filter(isOpen);
       const origin = {};
       Error.captureStackTrace(origin);
@@ -74,7 +74,7 @@ export function watchForLeaks(): LeakWatch {
     },
   }).enable();
 
-  const leaks = () => watched.filter((entry) => isOpen(entry) && !isExcused(entry));
+  const leaks = () => watched.filter((entry) => isOpen(entry) && !isIgnored(entry));
   return {
     async finish(grace = 1000) {
       for (let waited = 0; waited < grace && leaks().length > 0; waited += POLL_MS) await sleep(POLL_MS);

@@ -11,7 +11,7 @@ export interface LogEntry {
 
 const LEVELS: LogLevel[] = ['verbose', 'debug', 'log', 'warn', 'error', 'fatal'];
 
-/** `Test.createTestingModule(...).compile()` installs a logger that prints errors, which would also end a capture. */
+/** Ignores the logger that a testing module's `compile()` installs, which would print errors and end a log capture. */
 export function ignoreTestingLogger(): void {
   const override = Logger.overrideLogger.bind(Logger);
   Logger.overrideLogger = (logger) => (logger?.constructor?.name === 'TestingLogger' ? undefined : override(logger));
@@ -23,7 +23,7 @@ export function silenceLogs(): void {
 
 /**
  * Collects what Nest's `Logger` is given during this test, at every level, in the array that it returns.
- * An app's `logger` option replaces it, so leave that out.
+ * An app's `logger` option replaces the capturing logger, so leave that option out.
  */
 export function captureLogs(): LogEntry[] {
   const entries: LogEntry[] = [];

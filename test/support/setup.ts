@@ -4,7 +4,7 @@ import { runCleanups } from './cleanup.js';
 import { watchForLeaks, type LeakWatch } from './leaks.js';
 import { ignoreTestingLogger, silenceLogs } from './logs.js';
 
-// Set on first use, so that only the files with properties pay for loading fast-check.
+// The seed is set on first import, so that only files with property tests pay for loading fast-check.
 jest.mock('fast-check', () => {
   const fc = jest.requireActual<typeof import('fast-check')>('fast-check');
   fc.configureGlobal({ seed: Number(process.env.FAST_CHECK_SEED ?? 9457) });
@@ -15,7 +15,7 @@ let watch: LeakWatch;
 
 function restoreRealTimers() {
   if (!('clock' in setTimeout)) return;
-  // undici keeps one timer for all its timeouts. Made on a fake clock, it would never tick in later tests.
+  // undici shares one timer among its timeouts. If a fake clock created it, it would never fire in later tests.
   jest.requireActual<{ reset(): void }>('undici/lib/util/timers.js').reset();
   jest.useRealTimers();
 }

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Polls until `condition` gives something truthy, and gives that. It runs on real time, under fake timers too. */
+/** Polls until `condition` returns a truthy value, and returns it. It uses real time, even under fake timers. */
 export async function until<T>(condition: () => T | Promise<T>, timeout = 5000): Promise<NonNullable<T>> {
   const deadline = performance.now() + timeout;
   for (;;) {

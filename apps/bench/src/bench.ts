@@ -21,8 +21,8 @@ function choose(names: readonly string[], only: readonly string[] | undefined, s
   if (unknown !== undefined) throw new Error(`There is no case "${unknown}".`);
   const cases = CASES.filter(({ name }) => names.length === 0 || names.includes(name));
   const keys = new Set(cases.flatMap(({ contestants }) => contestants.map(({ key }) => key)));
-  const stranger = only?.find((key) => !keys.has(key));
-  if (stranger !== undefined) throw new Error(`There is no client "${stranger}". Choose from ${[...keys].join(', ')}.`);
+  const badKey = only?.find((key) => !keys.has(key));
+  if (badKey !== undefined) throw new Error(`There is no client "${badKey}". Choose from ${[...keys].join(', ')}.`);
   return cases.map((chosen) => ({
     ...chosen,
     seconds: seconds ?? chosen.seconds,

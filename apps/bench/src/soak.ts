@@ -1,9 +1,9 @@
-// Drives calls through every kind of trouble, prints what it checked, and exits with 1 if a check fails.
+// Soak test: makes calls under every kind of fault, prints what it checked, and exits with 1 if a check fails.
 import 'reflect-metadata';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { readCommandLine, wholeNumber } from './harness/command-line.js';
-import { checksOf, tallyOf } from './soak/checks.js';
+import { checksOf, summaryOf } from './soak/checks.js';
 import { type Plan, runSoak } from './soak/run.js';
 
 const USAGE = `Usage: npm run soak -- [options]
@@ -27,11 +27,11 @@ const plan = readCommandLine(USAGE, (): Plan => {
 
 console.log(`${plan.calls} calls, seed ${plan.seed}. Node ${process.version}, ${availableParallelism()} cores.`);
 const findings = await runSoak(plan, (line) => console.log(`  ${line}`)).catch((error: unknown) => {
-  // The run's own listener for uncaught errors would keep this one to itself.
+  // ProcessWatch listens for uncaught errors, so a rethrown error would be recorded and never printed.
   console.error(error);
   process.exit(1);
 });
-console.log(`\n${tallyOf(findings).join('\n')}\n`);
+console.log(`\n${summaryOf(findings).join('\n')}\n`);
 
 const checks = checksOf(findings);
 for (const { claim, faults } of checks) {
@@ -40,5 +40,5 @@ for (const { claim, faults } of checks) {
 }
 const passed = checks.every(({ faults }) => faults.length > 0 === plan.sabotage);
 if (plan.sabotage) console.log(passed ? '\nEvery check noticed its defect.' : '\nA check missed its defect.');
-// Whatever has leaked would keep the process alive.
+// Exit explicitly, because a leaked socket or timer would keep the process alive.
 process.stdout.write('', () => process.exit(passed ? 0 : 1));

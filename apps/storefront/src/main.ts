@@ -5,7 +5,7 @@ Logger.overrideLogger(['fatal', 'error', 'warn']);
 
 const storefront = await startStorefront();
 
-// An app with a process to itself calls `app.enableShutdownHooks()`. These three must close in order.
+// A single app would call `app.enableShutdownHooks()`. Here three apps share a process and must close in order.
 const signalled = new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
 
 const { url } = storefront.gateway;

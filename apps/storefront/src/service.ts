@@ -7,7 +7,7 @@ export interface Service {
   readonly url: string;
 }
 
-/** Serves a module on a free port of loopback. */
+/** Serves a module on a free loopback port. */
 export async function startService(module: Type | DynamicModule, options?: NestApplicationOptions): Promise<Service> {
   const app = await NestFactory.create<INestApplication<Server>>(module, { abortOnError: false, ...options });
   await app.listen(0, '127.0.0.1');

@@ -23,7 +23,7 @@ export async function startStorefront(settings?: Partial<GatewaySettings>): Prom
     catalog,
     payments,
     async close() {
-      // The gateway goes first: the requests that it is still serving need the upstreams.
+      // The gateway closes first, because the requests that it is still serving need the upstreams.
       await gateway.app.close();
       await Promise.all([catalog.app.close(), payments.app.close()]);
     },

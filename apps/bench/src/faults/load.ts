@@ -3,7 +3,7 @@ import { createHttpClient, type HttpClientOptions, toResult } from 'nestjs-http-
 import { type Behaviour, startUpstream } from './upstream.js';
 
 export interface Load {
-  /** Calls a second. */
+  /** Calls per second. */
   readonly rate: number;
   readonly seconds: number;
 }
@@ -11,9 +11,9 @@ export interface Load {
 export interface Result {
   readonly calls: number;
   readonly successes: number;
-  /** Successes a second while the load lasted, leaving out those that came as the queues drained. */
+  /** Successes per second while the load lasted, without those that came later as the queues drained. */
   readonly goodput: number;
-  /** Of the successes, in milliseconds. */
+  /** The 99th percentile latency of the successful calls, in milliseconds. */
   readonly p99: number;
   readonly retries: number;
 }
@@ -47,7 +47,7 @@ export async function drive(options: HttpClientOptions, { rate, seconds }: Load)
   return { calls, successes: latencies.length, goodput: inTime / seconds, p99, retries };
 }
 
-/** Drives one fresh upstream, and adds how many requests it saw. */
+/** Runs the load against a new upstream, and adds the upstream's request count to the result. */
 export async function against(
   behaviour: Behaviour,
   options: HttpClientOptions,

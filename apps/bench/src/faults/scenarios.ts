@@ -105,7 +105,7 @@ async function overload(): Promise<Figure[]> {
   const capacity = (queues.workers * 1000) / queues.workTime;
   const load = { rate: capacity * 2, seconds: 10 };
   const timeout = '2s';
-  // Above the number of workers, so that none of them waits for the next request to arrive.
+  // The concurrency limit is above the number of workers, so that no worker idles between requests.
   const limited = { timeout, resilience: { concurrency: { max: 30 } } };
   const standard = { timeout, resilience: true };
   const figure = (label: string, { goodput }: Result, hasGoal: boolean): Figure => ({

@@ -1,4 +1,4 @@
-// An upstream with one kind of trouble. It has a process of its own, so that it can be killed and slows no client.
+// An upstream with one kind of fault. It runs in its own process, so that it can be killed and slows no client.
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Behaviour } from './upstream.js';
@@ -10,7 +10,7 @@ let requests = 0;
 let busy = 0;
 let seed = 9457;
 
-/** A seeded generator (Park and Miller's), so that runs meet the same faults. */
+/** A seeded generator (Park and Miller's), so that every run gets the same faults. */
 function random(): number {
   seed = (seed * 48_271) % 2_147_483_647;
   return seed / 2_147_483_647;
@@ -20,7 +20,7 @@ function answer(response: ServerResponse, status: number): void {
   response.writeHead(status, { 'content-type': 'application/json' }).end('{}');
 }
 
-/** Like most servers, it finishes work whose caller has gone. */
+/** Like most servers, this one finishes a request's work even after the caller has disconnected. */
 function work(response: ServerResponse): void {
   busy++;
   setTimeout(

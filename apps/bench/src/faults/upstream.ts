@@ -9,9 +9,9 @@ export interface Behaviour {
   readonly slow?: number;
   readonly slowBy?: number;
   readonly workTime?: number;
-  /** How many requests it works on at once. The rest queue without limit. */
+  /** How many requests the upstream works on at once. The rest queue without limit. */
   readonly workers?: number;
-  /** Keeps the queue as short as `workers`, and answers the rest with this status. */
+  /** Limits the queue's length to `workers`, and rejects further requests with this status. */
   readonly shedWith?: number;
 }
 

@@ -3,8 +3,8 @@ import { type ChildProcess, fork } from 'node:child_process';
 type Reply = { readonly value: unknown } | { readonly failure: string };
 
 /**
- * A module that runs in a process of its own and answers one question at a time. The module's side is `answer`.
- * It inherits this process's Node flags, so `node --cpu-prof` profiles it too.
+ * Runs a module in a child process and sends it one request at a time. The module replies through `answer`.
+ * The child inherits this process's Node flags, so `node --cpu-prof` profiles it too.
  */
 export class Child<Question, Answer> {
   private readonly process: ChildProcess;
@@ -43,12 +43,12 @@ export class Child<Question, Answer> {
   }
 }
 
-/** What the parent gave to `new Child`. */
+/** In the child process, returns the task that the parent passed to `new Child`. */
 export function taskOfChild(): unknown {
   return JSON.parse(process.argv[2] ?? 'null');
 }
 
-/** Answers the parent's questions, and ends this process when the parent lets go of it or dies. */
+/** Answers the parent's requests, and ends this process when the parent disconnects or dies. */
 export function answer(respond: (question: never) => unknown): void {
   process.on('disconnect', () => process.exit());
   if (!process.connected) process.exit();

@@ -1,4 +1,4 @@
-/** Gives what `read` makes of the command line. If that throws, prints the reason and the usage, and exits. */
+/** Parses the command line with `read`. If that throws, prints the reason and the usage, and exits. */
 export function readCommandLine<T>(usage: string, read: () => T): T {
   if (process.argv.includes('--help')) {
     console.log(usage);

@@ -18,8 +18,8 @@ const listed = (counts: ReadonlyMap<string, number>): string =>
     .map(([name, count]) => `${name} ${count}`)
     .join(', ');
 
-/** What happened in the run. */
-export function tallyOf({ seconds, ledger, upstream, runtimeClients, heap: [early, late] }: Findings): string[] {
+/** The lines that summarise the run. */
+export function summaryOf({ seconds, ledger, upstream, runtimeClients, heap: [early, late] }: Findings): string[] {
   return [
     `${ledger.started} calls in ${seconds.toFixed(0)} s, with ${runtimeClients} run-time clients.`,
     `The upstreams saw ${upstream.requests} requests, and restarted ${upstream.restarts} times.`,
@@ -45,9 +45,9 @@ export function checksOf(findings: Findings): Check[] {
       ],
     },
     { claim: 'every call settles exactly once', faults: ledger.notSettledOnce().lines },
-    { claim: 'every call gets its own response, or its own typed error', faults: ledger.strangers.lines },
-    { claim: 'no sound call to a sound upstream fails', faults: ledger.needless.lines },
-    { claim: 'no POST arrives twice', faults: ledger.surplusPosts(Buffer.from(upstream.posts, 'base64')).lines },
+    { claim: 'every call gets its own response, or its own typed error', faults: ledger.wrongResults.lines },
+    { claim: 'no sound call to a sound upstream fails', faults: ledger.unexpectedFailures.lines },
+    { claim: 'no POST arrives twice', faults: ledger.extraPosts(Buffer.from(upstream.posts, 'base64')).lines },
     { claim: 'no rejection or exception is unhandled', faults: watch.unhandled.lines },
     { claim: 'there is no warning', faults: watch.warnings.lines },
     {

@@ -10,14 +10,14 @@ import {
 import type { Origin, Transport } from './protocol.js';
 import type { Random } from './random.js';
 
-/** Milliseconds. Long, so that a slow machine fails no sound call. */
+/** The call timeout in milliseconds. It is long so that a slow machine does not fail a healthy call. */
 export const CALL_TIMEOUT = 20_000;
 
 /** How many run-time clients the factory keeps. */
 const KEPT = 1000;
-/** The run-time clients that are held on to, some of them past their eviction. */
+/** How many run-time clients the test keeps a reference to. Some are still called after their eviction. */
 const HELD = 16;
-/** Most calls go to a few clients at a time. Spread evenly, hardly two would meet on a connection in its 200 ms. */
+/** How many clients get most calls at a time. With an even spread, few calls would share a 200 ms connection. */
 const BUSY = 3;
 const CALLS_BETWEEN_SHIFTS = 500;
 const HTTP2: Record<Transport, boolean | 'prior-knowledge'> = {
@@ -29,7 +29,7 @@ const HTTP2: Record<Transport, boolean | 'prior-knowledge'> = {
 const POLICIES: Record<string, HttpClientOptions['resilience']> = {
   plain: false,
   standard: true,
-  // Limits that are low enough to queue, and waits that are short enough to be met often.
+  // The limits are low enough that calls queue, and the waits are short enough to elapse often.
   tight: {
     retry: { delay: 2 },
     circuitBreaker: { minimumCalls: 10, failureRatio: 0.3, breakDuration: 50 },
@@ -52,7 +52,7 @@ export interface Caller {
 
 interface Registration {
   readonly calm: boolean;
-  /** Its share of the calls, relative to the others'. */
+  /** This client's share of the calls, relative to the other clients' weights. */
   readonly weight: number;
   readonly options: HttpClientOptions & { readonly name: string };
 }
@@ -77,7 +77,7 @@ function registrationsFor(origins: readonly Origin[], ca: string): Registration[
   return [...direct, { calm: false, weight: 10, options }];
 }
 
-/** The factory is full by the first tenth of the calls, so that its filling up does not pass for a leak. */
+/** How many run-time clients are due by call `id`. The factory fills in the first tenth, before the heap baseline. */
 function clientsDue(id: number, { calls, runtimeClients }: Size): number {
   const tenths = (10 * (id + 1)) / calls;
   return Math.min(tenths, 1) * KEPT + (Math.max(tenths - 1, 0) / 9) * (runtimeClients - KEPT);
@@ -119,12 +119,12 @@ export class Fleet {
     })
     class SoakModule {}
 
-    // Failures are logged as by default, to nowhere.
+    // The clients still log failures, as they do by default, but Nest discards the output.
     const app = await NestFactory.createApplicationContext(SoakModule, { logger: false, abortOnError: false });
     return new Fleet(app, registrations);
   }
 
-  /** Makes run-time clients as they fall due, and changes which of the registered ones are busy. */
+  /** Picks the client for a call. Also creates run-time clients on schedule, and changes which clients are busy. */
   callerFor(id: number, size: Size, random: Random): Caller {
     if (id % CALLS_BETWEEN_SHIFTS === 0) this.busy[(id / CALLS_BETWEEN_SHIFTS) % BUSY] = random.pick(this.registered);
     if (this.runtimeClients < clientsDue(id, size)) return this.addRuntimeClient(random);

@@ -8,7 +8,7 @@ const [PENDING, SENT, NEVER_SENT] = [0, 1, 2];
 
 const idIn = (url: string | undefined): number => Number(url?.slice(url.lastIndexOf('/') + 1));
 
-/** What became of each call. Its tables are made whole at the start, so they add nothing to the heap's growth. */
+/** Records each call's outcome. The arrays are allocated up front, so they add nothing to the heap's growth. */
 export class Ledger {
   started = 0;
   settled = 0;
@@ -16,8 +16,8 @@ export class Ledger {
   readonly outcomes = new Map<string, number>();
   readonly kinds = new Map<string, number>();
   readonly events = new Map<string, number>();
-  readonly strangers = new Faults();
-  readonly needless = new Faults();
+  readonly wrongResults = new Faults();
+  readonly unexpectedFailures = new Faults();
   private readonly states: Uint8Array;
   private readonly endEvents: Uint8Array;
 
@@ -26,7 +26,7 @@ export class Ledger {
     this.endEvents = new Uint8Array(calls);
   }
 
-  /** A promise hides a second settlement. The `callEnd` event does not. */
+  /** Counts `callEnd` events, which reveal a call that settles twice. A promise ignores the second settlement. */
   readonly onEvent = (event: HttpClientEvent): void => {
     increment(this.events, event.type);
     if (event.type !== 'callEnd') return;
@@ -41,15 +41,15 @@ export class Ledger {
   failed(id: number, kind: CallKind, { name, calm }: Caller, error: unknown): void {
     const description = `call ${id} (${kind.name}) of ${name}: ${String(error)}`;
     if (!(error instanceof HttpRequestException)) {
-      this.strangers.add(description);
+      this.wrongResults.add(description);
       this.settle(id, kind, 'wrong', SENT);
       return;
     }
     const owner = error instanceof HttpResponseException ? (error.data as Receipt | undefined)?.id : id;
-    if (idIn(error.url) !== id || owner !== id || error.code === 'Unknown') this.strangers.add(description);
+    if (idIn(error.url) !== id || owner !== id || error.code === 'Unknown') this.wrongResults.add(description);
     // The hangs and refusals of other calls may open a breaker.
     else if (calm && error.code !== 'CircuitOpen' && !kind.failsWith?.includes(error.code))
-      this.needless.add(description);
+      this.unexpectedFailures.add(description);
     this.settle(id, kind, error.code, error.requestSent ? SENT : NEVER_SENT);
   }
 
@@ -63,7 +63,7 @@ export class Ledger {
   }
 
   /** `arrivals` is the upstream's count of POSTs for each call. */
-  surplusPosts(arrivals: Uint8Array): Faults {
+  extraPosts(arrivals: Uint8Array): Faults {
     const faults = new Faults();
     arrivals.forEach((count, id) => {
       if (count > 1) faults.add(`POST ${id} arrived ${count} times`);

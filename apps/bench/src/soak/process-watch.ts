@@ -16,7 +16,7 @@ const PRUNE_EVERY = 1000;
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc') as () => void;
 
-/** Watches this process from now on. It uses a hook, because Node lists no socket or timer that is unref'd. */
+/** Tracks unhandled errors, warnings, sockets and timers. It needs an async hook: Node lists no unref'd handle. */
 export class ProcessWatch {
   readonly unhandled = new Faults();
   readonly warnings = new Faults();
@@ -39,7 +39,7 @@ export class ProcessWatch {
   /** Bytes in use after collection: the heap, and the buffers that it holds. */
   async heap(): Promise<number> {
     this.prune();
-    // Finalizers run between turns, and what they let go of takes another collection.
+    // Finalizers run between event loop turns, and the objects that they release need another collection.
     for (let round = 0; round < 4; round++) {
       await nextTurn();
       collectGarbage();
@@ -55,7 +55,7 @@ export class ProcessWatch {
 
   private prune(): void {
     for (const timer of this.timers) if (timer._destroyed === true) this.timers.delete(timer);
-    // A closed handle has lost its native half, and answers neither true nor false.
+    // `hasRef()` returns undefined once a socket's native handle is closed.
     for (const socket of this.sockets) if (socket.hasRef() === undefined) this.sockets.delete(socket);
   }
 }

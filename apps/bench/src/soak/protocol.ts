@@ -3,8 +3,8 @@ import type { Identity } from '../harness/certificate.js';
 export const TRANSPORTS = ['http1', 'http2', 'tls-http1', 'tls-http2'] as const;
 export type Transport = (typeof TRANSPORTS)[number];
 
-/** What a request asks the upstream to do. Its path is `/{act}/{id}`. */
-export type Act =
+/** What a request asks the upstream to do. The request's path is the action, then the call's ID: `/gzip/7`. */
+export type Action =
   | 'answer'
   | 'gzip'
   | 'late'
@@ -29,7 +29,7 @@ export interface UpstreamTask {
 export interface Origin {
   readonly url: string;
   readonly transport: Transport;
-  /** It is never restarted and resets nothing, so a sound call to it has no excuse to fail. */
+  /** A calm origin is never restarted and resets no connection, so a healthy call to it must succeed. */
   readonly calm: boolean;
 }
 
@@ -40,10 +40,10 @@ export interface UpstreamReport {
   readonly posts: string;
 }
 
-/** `start` gives the origins, `restart` restarts the next that is not calm, and `report` gives an `UpstreamReport`. */
+/** `start` returns the origins, `restart` restarts the next non-calm one, and `report` returns an `UpstreamReport`. */
 export type Question = 'start' | 'restart' | 'report';
 
-/** What the upstream answers with. `echo` is the request's body. */
+/** The upstream's response body. `echo` is the request's body. */
 export interface Receipt {
   readonly id: number;
   readonly echo?: string;

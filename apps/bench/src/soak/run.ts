@@ -8,7 +8,7 @@ import { Ledger } from './ledger.js';
 import { ProcessWatch } from './process-watch.js';
 import type { Origin, Question, UpstreamReport, UpstreamTask } from './protocol.js';
 import { Random } from './random.js';
-import { faultyHandler, litter, losingOne } from './sabotage.js';
+import { faultyHandler, hangOneCall, plantProcessDefects } from './sabotage.js';
 
 export interface Plan extends Size {
   readonly minutes: number;
@@ -23,7 +23,7 @@ export interface Findings {
   readonly watch: ProcessWatch;
   readonly upstream: UpstreamReport;
   readonly runtimeClients: number;
-  /** Bytes, after the first tenth of the calls and after the last. */
+  /** The heap size in bytes, after the first tenth of the calls and after the last call. */
   readonly heap: readonly [number, number];
   /** The clients that still counted a slot, a permit or a stream when every call was over. */
   readonly busy: readonly HttpClientStats[];
@@ -35,12 +35,12 @@ const CALLS_BETWEEN_RESTARTS = 2000;
 /** Milliseconds for abandoned streams to time out, and for sockets to close. */
 const GRACE = 10_000;
 
-/** Waits until `done` says so, or until `limit` milliseconds pass with no change in `progress`. */
+/** Waits until `done` returns true, or until `limit` milliseconds pass with no change in `progress`. */
 async function waitUntil(done: () => boolean, limit: number, progress = (): number => 0): Promise<void> {
   let [seen, since] = [progress(), performance.now()];
   while (!done() && performance.now() - since < limit) {
     await sleep(20);
-    // The timer of that sleep counts as open until its turn is over.
+    // The sleep's timer counts as open until the current event loop turn ends.
     await nextTurn();
     if (progress() !== seen) [seen, since] = [progress(), performance.now()];
   }
@@ -70,7 +70,7 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
 
   function restartOne(): void {
     restarting = restarting.then(() => upstream.ask('restart'));
-    // The failure is thrown once the calls have stopped.
+    // A failed restart stops new calls. `driveTo` throws the error once the running calls have ended.
     restarting.catch(() => (upstreamLost = true));
   }
 
@@ -79,14 +79,14 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
     if (id > 0 && id % Math.ceil(calls / 10) === 0) log(`${id} calls in ${seconds().toFixed(0)} s`);
     const caller = fleet.callerFor(id, plan, random);
     const kind = pickKind(caller.calm, random);
-    const running = kind.run({ id, client: caller.client, post: random.below(3) === 0, patience: random.below(40) });
-    await (sabotage ? losingOne(id, calls, running) : running).then(
+    const running = kind.run({ id, client: caller.client, post: random.below(3) === 0, abortAfter: random.below(40) });
+    await (sabotage ? hangOneCall(id, calls, running) : running).then(
       () => ledger.succeeded(id, kind),
       (error: unknown) => ledger.failed(id, kind, caller, error),
     );
   }
 
-  /** Makes calls until there have been this many, lets them all end, and weighs the heap. */
+  /** Makes calls until `total` have started, waits for them all to end, and returns the heap size. */
   async function driveTo(total: number): Promise<number> {
     const hasMore = (): boolean => ledger.started < total && seconds() < plan.minutes * 60 && !upstreamLost;
     const keepCalling = async (): Promise<void> => {
@@ -101,11 +101,11 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
   }
 
   const early = await driveTo(Math.ceil(calls / 10));
-  // A sabotaged run stops short, as one that is out of time does.
+  // A sabotaged run makes too few calls, to imitate a run that is out of time.
   const late = await driveTo(sabotage ? calls - 100 : calls);
   const busy = fleet.stats().filter(isBusy);
   const taken = seconds();
-  if (sabotage) litter(origins[0]);
+  if (sabotage) plantProcessDefects(origins[0]);
 
   await fleet.close();
   await waitUntil(() => watch.open().sockets + watch.open().timers.length === 0, GRACE);

@@ -2,9 +2,9 @@ import { connect } from 'node:net';
 import { type HttpHandlerFn, HttpRequestException, HttpResponse } from 'nestjs-http-client-factory';
 import type { Origin } from './protocol.js';
 
-const hoard: number[][] = [];
+const leakedArrays: number[][] = [];
 
-/** The defects that a handler can have, each in one call of a thousand. */
+/** A handler with four planted defects. Each affects one call in a thousand. */
 export const faultyHandler: HttpHandlerFn = async (request, next) => {
   const id = Number(request.url.slice(request.url.lastIndexOf('/') + 1));
   switch (id % 1000) {
@@ -14,7 +14,7 @@ export const faultyHandler: HttpHandlerFn = async (request, next) => {
       if (!request.streaming) await next(request);
       break;
     case 3:
-      hoard.push(Array<number>(200_000).fill(id));
+      leakedArrays.push(Array<number>(200_000).fill(id));
       break;
     case 4:
       throw new HttpRequestException({ message: 'A planted failure', code: 'TransportError', url: request.url });
@@ -22,8 +22,8 @@ export const faultyHandler: HttpHandlerFn = async (request, next) => {
   return next(request);
 };
 
-/** The defects that show in the process. The socket and the timer are unref'd, as an idle client's are. */
-export function litter({ url }: Origin): void {
+/** Plants a leaked socket and timer (unref'd, like an idle client's), an unhandled rejection and a warning. */
+export function plantProcessDefects({ url }: Origin): void {
   const { hostname, port } = new URL(url);
   connect(Number(port), hostname).unref();
   setInterval(() => undefined, 60_000).unref();
@@ -31,7 +31,7 @@ export function litter({ url }: Origin): void {
   process.emitWarning('A planted warning');
 }
 
-/** Loses the end of one call. It is a late one, so that the run is not cut short before the other defects show. */
-export function losingOne(id: number, calls: number, running: Promise<void>): Promise<void> {
+/** Makes one call never settle. It is a late call, so that the run is not cut short before the other defects show. */
+export function hangOneCall(id: number, calls: number, running: Promise<void>): Promise<void> {
   return id === calls - 500 ? running.finally(() => new Promise<void>(() => undefined)) : running;
 }

@@ -6,7 +6,7 @@ import { createServer as createTlsServer } from 'node:https';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { answer, taskOfChild } from '../harness/child.js';
-import { act } from './acts.js';
+import { handle } from './actions.js';
 import {
   type Origin,
   type Question,
@@ -17,7 +17,7 @@ import {
 } from './protocol.js';
 
 const DOWN_TIME = 50;
-// The servers never close an idle connection, so one that the client forgets stays open to be found.
+// The servers never close an idle connection, so one that the client leaks stays open for the leak check.
 const HTTP1 = { keepAliveTimeout: 0 };
 // Node counts the data of abandoned streams against a session, and past its 10 MB refuses the session's other streams.
 const HTTP2 = { maxSessionMemory: 1000 };
@@ -35,13 +35,13 @@ const SERVERS: Record<Transport, () => Server> = {
 };
 
 function serve(request: IncomingMessage, response: ServerResponse): void {
-  act(request, response, (id) => {
+  handle(request, response, (id) => {
     requests++;
     if (request.method === 'POST') posts[id] = Math.min(255, (posts[id] ?? 0) + 1);
   });
 }
 
-/** A restart is a crash as a client sees one, but keeps the record of POSTs, which the end of the process would lose. */
+/** A server whose restart looks like a crash to clients. The process stays up, so that the POST counts survive. */
 class Listener {
   private readonly sockets = new Set<Socket>();
   private server: Server | undefined;

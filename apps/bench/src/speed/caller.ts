@@ -1,5 +1,5 @@
-// One client in a process of its own. Each question is a slice to run.
-// Nest is loaded in every one, as it is in an app: the size of the heap sets the cost of each full collection.
+// Runs one HTTP client in its own process. Each message from the parent is a slice to run.
+// Every client's process loads Nest, as an app does, because heap size sets the cost of each full collection.
 import '@nestjs/core';
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
 import { answer, taskOfChild } from '../harness/child.js';
@@ -15,19 +15,19 @@ export interface CallerTask {
   readonly origin: string;
   /** How many calls are in flight at once. */
   readonly callers: number;
-  /** For this package only. */
+  /** Client options. Only this package's client reads them. */
   readonly options?: HttpClientOptions;
   /** How many clients share the calls. Default: 1. */
   readonly clients?: number;
-  /** Origins that each client calls in turn, in place of its own. */
+  /** Origins that each client calls in turn, in place of `origin`. */
   readonly origins?: readonly string[];
 }
 
-/** A slice ends after a number of calls or of milliseconds. */
+/** One measured batch of calls. It ends after `calls` calls or `duration` milliseconds. */
 export interface Slice {
   readonly calls?: number;
   readonly duration?: number;
-  /** The size of a stream. */
+  /** The size of each streamed response. */
   readonly bytes?: number;
 }
 

@@ -1,9 +1,9 @@
 import type { Metric, Sample } from './metrics.js';
 import type { Stage } from './stage.js';
 
-/** A row of a case's table. */
+/** One client or configuration that a case measures. It is a row of the case's table. */
 export interface Contestant {
-  /** What `--only` and goals call it. */
+  /** The name that `--only` and goals use for this contestant. */
   readonly key: string;
   readonly label: string;
   start(stage: Stage): Runner;
@@ -27,14 +27,14 @@ export interface Goal {
 }
 
 export interface Case {
-  /** What the command line calls it. */
+  /** The case's name on the command line. */
   readonly name: string;
   readonly title: string;
   /** How long the contestants take turns, after their warm-up. */
   readonly seconds: number;
-  /** The first is the one that matters most, and is shown with its spread. */
+  /** The first metric is the main one, and is shown with its spread. */
   readonly metrics: readonly [Metric, ...Metric[]];
-  /** The first is the baseline. */
+  /** The first contestant is the baseline. */
   readonly contestants: readonly Contestant[];
   readonly goals: readonly Goal[];
 }

@@ -6,26 +6,26 @@ import { type Spread, spreadOf } from './statistics.js';
 export interface Row {
   readonly key: string;
   readonly label: string;
-  /** One for each round. */
+  /** One sample for each round. */
   readonly samples: readonly Sample[];
 }
 
 export interface Result {
   readonly of: Case;
-  /** The first is the baseline. */
+  /** The first row is the baseline. */
   readonly rows: readonly Row[];
 }
 
 const LEAST_ROUNDS = 3;
 
-/** Lets the contestants take turns, one at a time, so that a change in the machine's speed meets them all. */
+/** Runs the contestants in turn, one at a time, so that a change in the machine's speed affects them all. */
 export async function runContest(of: Case, stage: Stage): Promise<Result> {
   const entries = of.contestants.map((contestant) => enter(contestant, stage));
   try {
     for (const { warmUp } of entries) await warmUp();
     const end = performance.now() + of.seconds * 1000;
     for (let round = 0; stage.quick ? round < 1 : round < LEAST_ROUNDS || performance.now() < end; round++) {
-      // Back and forth, so that nobody always follows the same neighbour.
+      // The order reverses each round, so that no contestant always runs after the same one.
       for (const { takeTurn } of round % 2 === 0 ? entries : entries.toReversed()) await takeTurn();
     }
     return { of, rows: entries.map(({ row }) => row) };
@@ -45,14 +45,14 @@ function enter(contestant: Contestant, stage: Stage): Entry {
   const { key, label } = contestant;
   const runner = contestant.start(stage);
   const samples: Sample[] = [];
-  const blame = (error: unknown): never => {
+  const rethrowWithLabel = (error: unknown): never => {
     throw new Error(`${label}: ${(error as Error).message}`);
   };
   return {
     row: { key, label, samples },
     runner,
-    warmUp: () => runner.warmUp().catch(blame),
-    takeTurn: async () => void samples.push(await runner.slice().catch(blame)),
+    warmUp: () => runner.warmUp().catch(rethrowWithLabel),
+    takeTurn: async () => void samples.push(await runner.slice().catch(rethrowWithLabel)),
   };
 }
 

@@ -16,7 +16,7 @@ export interface GatewayTask {
 
 export interface GatewayState {
   readonly url: string;
-  /** Microseconds so far. */
+  /** The CPU time used so far, in microseconds. */
   readonly cpu: number;
   readonly memory: number;
 }

@@ -21,7 +21,7 @@ export function describeMachine(): string {
   return `Node ${process.versions.node} on ${type()} ${process.arch}, ${processor}.\nPackages: ${versions.join(', ')}.`;
 }
 
-/** The page's text up to its figures, and from their end. Throws if the markers are gone. */
+/** Returns the page's text before and after the generated figures. Throws if their markers are missing. */
 export function readPage(): [before: string, after: string] {
   const text = readFileSync(PAGE, 'utf8');
   const [start, end] = [text.indexOf(START), text.indexOf(END)];

@@ -5,7 +5,7 @@ import { loopbackIdentity } from '../harness/certificate.js';
 import { Child } from '../harness/child.js';
 import type { UpstreamState } from './upstream.js';
 
-/** What every case is given: the running server, and how long a run is wanted. */
+/** The setup that all cases share: the running server, and whether this is a quick run. */
 export interface Stage {
   /** Small slices and no warm-up: enough to check responses, not to measure. */
   readonly quick: boolean;

@@ -1,4 +1,4 @@
-// Times what comes after Nest and undici have loaded. They take far longer, and would drown it in their own noise.
+// Times start-up after Nest and undici have loaded. They take far longer, and their variance would hide the rest.
 import 'reflect-metadata';
 import 'undici';
 import { Module } from '@nestjs/common';
@@ -8,7 +8,7 @@ import type { Item } from './content.js';
 import { MIB, type Sample } from './metrics.js';
 
 export interface StartupTask {
-  /** With none, the package is not loaded. */
+  /** The number of clients to register. With 0, the package is not loaded. */
   readonly clients: number;
   readonly resilience: boolean;
   readonly origin: string;

@@ -4,7 +4,7 @@ import { compare, figure, type Result, type Row } from './contest.js';
 import { type Metric, METRICS } from './metrics.js';
 import type { Spread } from './statistics.js';
 
-/** These can be zero for the baseline, so a ratio would say nothing. */
+/** Metrics that are shown without a ratio, because they can be zero for the baseline. */
 const PLAIN: readonly Metric[] = ['connections', 'load', 'start', 'total'];
 
 function table(lines: readonly (readonly string[])[]): string {
@@ -29,7 +29,7 @@ function difference({ low, median, high }: Spread, metric: Metric): string {
   return `${amount(median, metric)} (${low.toFixed(0)}–${high.toFixed(0)})`;
 }
 
-/** The main figure stands both as measured and as a ratio. The others are ratios, but for the baseline's. */
+/** Shows the main metric both as measured and as a ratio. Other metrics are ratios, except in the baseline's row. */
 export function caseTable({ of, rows }: Result): string {
   const [main, ...others] = of.metrics;
   const [baseline] = rows as [Row];

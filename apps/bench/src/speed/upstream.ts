@@ -12,7 +12,7 @@ import { GZIP_COUNT, type Item, item, items, LARGE_COUNT, STREAM_PERIOD } from '
 export interface UpstreamState {
   readonly origins: readonly string[];
   readonly secureOrigin: string;
-  /** How many it has accepted so far. */
+  /** How many connections the server has accepted so far. */
   readonly connections: number;
 }
 
@@ -50,7 +50,7 @@ function handle(request: IncomingMessage, response: ServerResponse): void {
 let connections = 0;
 
 async function listen(scheme: string, server: Server): Promise<string> {
-  // A client's connections must outlast the other clients' turns.
+  // A client's idle connections must stay open while the other clients take their turns.
   server.keepAliveTimeout = 600_000;
   server.on('connection', () => connections++);
   await once(server.listen({ port: 0, host: '127.0.0.1', backlog: 2048 }), 'listening');

@@ -3,7 +3,7 @@ import type { Peer } from './peers/peer.js';
 
 export interface Target {
   readonly peer: Peer;
-  /** Goes before each path: empty, or another origin and a slash. */
+  /** The prefix of each path: empty, or another origin and a slash. */
   readonly prefix: string;
 }
 

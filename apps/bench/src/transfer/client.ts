@@ -12,7 +12,7 @@ export interface Figures {
   readonly seconds: number;
   /** Resident bytes before the client's first call. */
   readonly before: number;
-  /** The most resident bytes that the process has had, as the kernel counts them, so that no spike is missed. */
+  /** The process's peak resident bytes. The kernel tracks the peak, so no spike is missed. */
   readonly peak: number;
 }
 

@@ -6,7 +6,7 @@ import { blocksOf } from './content.js';
 
 const size = Number(process.argv[2]);
 
-// A GET gives the content, and a PUT gives the digest of what it was sent.
+// A GET returns the content, and a PUT returns the digest of the request's body.
 const server = createServer({ requestTimeout: 0 }, (request, response) => {
   if (request.method === 'GET') {
     Readable.from(blocksOf(size)).pipe(response.writeHead(200, { 'content-length': size }));

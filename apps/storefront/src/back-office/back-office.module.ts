@@ -8,7 +8,7 @@ export interface BackOfficeSettings {
   proxyUrl: string;
 }
 
-/** A second consumer of the SDK. It needs a proxy and a header, and the SDK knows of neither. */
+/** A second consumer of the SDK. It adds a proxy and a header without any change to the SDK. */
 @Module({ imports: [CatalogSdkModule] })
 export class BackOfficeModule {
   static forRoot({ catalogUrl, proxyUrl }: BackOfficeSettings): DynamicModule {

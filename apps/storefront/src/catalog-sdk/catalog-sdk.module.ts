@@ -6,8 +6,8 @@ import { CatalogClient } from './catalog.client.js';
 export const CATALOG = 'catalog';
 
 /**
- * Provides `CatalogClient`, with what the catalog's owners know best. It takes no options: a consumer changes any of
- * them with `HttpClientFactoryModule.configure(CatalogClient, { ... })`.
+ * Provides `CatalogClient` with the defaults that the catalog's owners chose. It takes no options: a consumer overrides
+ * any default with `HttpClientFactoryModule.configure(CatalogClient, { ... })`.
  */
 @Module({
   imports: [

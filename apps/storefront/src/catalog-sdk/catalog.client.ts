@@ -15,13 +15,13 @@ export class CatalogClient {
     return this.http.postJson('products', product, { schema: ProductSchema });
   }
 
-  /** Every product, one at a time as it arrives. */
+  /** Streams every product, one at a time as it arrives. */
   async *allProducts(): AsyncGenerator<Product> {
     const response = await this.http.stream('export');
     yield* response.jsonLines({ schema: ProductSchema });
   }
 
-  /** The file appears under `path` only once it is whole. A transfer that breaks is resumed. */
+  /** The file appears at `path` only once it is complete. An interrupted download is resumed. */
   saveManual(id: string, path: string): Promise<DownloadResult> {
     return this.http.download('products/{id}/manual', path, { params: { id } });
   }

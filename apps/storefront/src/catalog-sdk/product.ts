@@ -3,7 +3,7 @@ import { z } from 'zod';
 export const ProductSchema = z.object({
   id: z.string(),
   name: z.string(),
-  /** In cents. */
+  /** The price in cents. */
   price: z.number().int(),
 });
 

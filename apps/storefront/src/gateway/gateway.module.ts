@@ -15,11 +15,11 @@ import { SearchModule } from './search/search.module.js';
       inject: [ConfigService],
       useFactory: (config: ConfigService) => ({
         defaults: { propagate: true, proxy: false, handlerLifetime: config.get<Duration>('handlerLifetime') },
-        // The gateway's own errors become problems too, so its callers read one format.
+        // The gateway's own errors become problem details too, so its callers read one error format.
         problemDetails: { all: true },
       }),
     }),
-    // The SDK registers this client. Where it points, and what the gateway's callers may see, is decided here.
+    // The SDK registers this client. The gateway sets its URL, and which upstream errors are forwarded to callers.
     HttpClientFactoryModule.configureAsync(CatalogClient, {
       inject: [ConfigService],
       useFactory: (config: ConfigService) => ({

@@ -3,7 +3,7 @@ import type { HttpClient, SendOptions } from 'nestjs-http-client-factory';
 import type { Service } from '../service.js';
 import type { Storefront } from '../storefront.js';
 
-/** What a step of the tour works with. */
+/** The services and helpers that each step of the tour uses. */
 export interface Stage extends Omit<Storefront, 'close'> {
   /** A client for the gateway. It has no resilience, so that it hides no failure. */
   readonly shopper: HttpClient;

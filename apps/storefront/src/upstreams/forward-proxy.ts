@@ -8,7 +8,7 @@ export interface ForwardProxy {
   close(): Promise<void>;
 }
 
-/** Stands in for a company's proxy. It passes on plain HTTP for one origin, and signs it with `Via`. */
+/** Simulates a corporate proxy. It forwards plain HTTP to one origin, and adds a `Via` header. */
 export async function startForwardProxy(origin: string): Promise<ForwardProxy> {
   const server = createServer((inbound, answer) => {
     const { url = '', method, headers } = inbound;

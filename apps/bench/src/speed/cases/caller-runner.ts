@@ -6,7 +6,7 @@ import type { Stage } from '../stage.js';
 
 const WARM_UP_SLICES = 4;
 const WARM_UP_TIME = 800;
-// V8 shrinks the heap of a process that waits for its turn, and grows it at a pace that differs by client.
+// These flags fix the heap's sizing. V8 otherwise shrinks an idle process's heap, and regrows it unevenly by client.
 const STEADY_HEAP = ['--min-semi-space-size=16', '--no-memory-reducer'];
 
 /** Repeats a slice often enough for a slow client, and for long enough that a fast one is fully compiled. */

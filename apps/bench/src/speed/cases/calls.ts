@@ -86,7 +86,7 @@ export const stream: Case = {
       limit: 0.9,
     },
   ],
-  // A process keeps its luck with the memory allocator, which can halve its speed. So each download gets a new one.
+  // Each download gets a new process: the allocator's state lasts for a process's life, and can halve its speed.
   contestants: everyClient((client, stage) => ({
     async slice(): Promise<Sample> {
       const download = { calls: 1, bytes: (stage.quick ? 32 : 1024) * MIB };

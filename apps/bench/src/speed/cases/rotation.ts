@@ -1,7 +1,7 @@
 import type { Case, Contestant } from '../case.js';
 import { callerRunner } from './caller-runner.js';
 
-/** Two lifetimes. A slice of 1,000 calls would be over before the first rotation. */
+/** A slice lasts two handler lifetimes. A slice of 1,000 calls would end before the first rotation. */
 const DURATION = 2000;
 
 function contestant(key: string, label: string, rotates: boolean): Contestant {
@@ -9,7 +9,7 @@ function contestant(key: string, label: string, rotates: boolean): Contestant {
     key,
     label,
     start(stage) {
-      // JSON has no Infinity, and no run lasts an hour.
+      // One hour means no rotation: the options are sent as JSON, which has no Infinity, and no run lasts that long.
       const options = { handlerLifetime: rotates ? 1000 : 3_600_000, tls: { ca: stage.certificate } };
       const task = { peer: 'factory', workload: 'get', origin: stage.secureOrigin, callers: 50, options } as const;
       // The warm-up has rotations too: the first ones make V8 compile much of the request path again.
@@ -17,7 +17,7 @@ function contestant(key: string, label: string, rotates: boolean): Contestant {
       return {
         ...runner,
         async slice() {
-          // The handler expires during the other's turn. That rotation is one too many, so it is left out.
+          // The handler expires while the other contestant runs. These unmeasured calls absorb that extra rotation.
           await runner.run({ calls: 500 });
           const sample = await runner.slice();
           if (rotates && sample.connections === 0) throw new Error('No connection was replaced.');

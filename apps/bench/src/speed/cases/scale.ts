@@ -4,7 +4,7 @@ import type { Case, Contestant } from '../case.js';
 import type { Stage } from '../stage.js';
 import { callerRunner } from './caller-runner.js';
 
-/** The default of this package, spelled out so that undici gets the same. */
+/** This package's default connection limit, set explicitly so that undici gets the same limit. */
 const DEFAULT_SLOTS = 256;
 const QUEUE_SLOTS = 10;
 

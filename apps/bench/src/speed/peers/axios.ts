@@ -10,7 +10,7 @@ export function axiosOptions(origin: string): AxiosRequestConfig {
   return {
     baseURL: origin,
     timeout: TIMEOUT,
-    // No other client reads the proxy variables, and axios would for each call.
+    // The proxy is off because axios would read the proxy variables on each call, and no other client does.
     proxy: false,
     httpAgent: new HttpAgent({ keepAlive: true }),
     httpsAgent: new HttpsAgent({ keepAlive: true }),

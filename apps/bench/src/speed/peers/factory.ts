@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import { createHttpClient, type HttpClientOptions, type HttpResponseException } from 'nestjs-http-client-factory';
 import type { Peer } from './peer.js';
 
-// The logging step stays in the pipeline, as it is by default. Only the terminal is spared its lines.
+// The logging handler stays in the pipeline, as it is by default. Only its output is discarded.
 Logger.overrideLogger(false);
 
 export function factoryPeer(origin: string, options: HttpClientOptions): Peer {

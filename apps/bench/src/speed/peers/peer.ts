@@ -1,8 +1,8 @@
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
 
-/** The default of this package, and given to every other client. */
+/** This package's default timeout, in milliseconds. Every other client is given the same. */
 export const TIMEOUT = 30_000;
-/** For the clients whose only timeout also covers a streamed body. */
+/** A longer timeout for streams, for the clients whose only timeout also covers reading the body. */
 export const STREAM_TIMEOUT = 300_000;
 
 /** One HTTP client, used as its own manual shows. A path has no leading slash. */
@@ -20,7 +20,7 @@ export interface Failure {
   readonly body: unknown;
 }
 
-/** What the clients with no error of their own for a failed status throw. */
+/** The error for a failed status, for the clients that do not throw one themselves. */
 export class StatusError extends Error implements Failure {
   constructor(
     readonly status: number,

@@ -14,7 +14,7 @@ async function parse({ statusCode, headers, body }: Dispatcher.ResponseData): Pr
   return data;
 }
 
-/** The baseline: the least that undici needs for a parsed body, with its own cheap timeouts. */
+/** The baseline: the least code that gets a parsed body from undici, with undici's own cheap timeouts. */
 export function agentPeer(origin: string, { connections }: HttpClientOptions): Peer {
   const agent = new Agent({ headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT, connections: connections?.max });
   return {

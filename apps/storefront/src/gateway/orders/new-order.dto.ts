@@ -4,7 +4,7 @@ export class NewOrderDto {
   @Matches(/^[\w-]+$/)
   productId!: string;
 
-  /** What makes a card valid is for the payments service to say. */
+  /** The payments service validates the card, so the gateway does not check its format. */
   @IsString()
   @IsNotEmpty()
   card!: string;

@@ -15,7 +15,7 @@ import { OrdersService } from './orders.service.js';
         baseUrl: config.getOrThrow<string>('paymentsUrl'),
         timeout: '5s',
         resilience: true,
-        // A 400 is about the caller's card, so the caller may read it.
+        // A 400 from the payments service is about the caller's card, so it is forwarded to the caller.
         problems: { forward: [400] },
       }),
     }),

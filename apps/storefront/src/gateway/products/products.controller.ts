@@ -5,7 +5,7 @@ import { CatalogClient, type Product } from '../../catalog-sdk/index.js';
 export class ProductsController {
   constructor(private readonly catalog: CatalogClient) {}
 
-  // There is no try and catch: a failed call reaches the caller as a problem.
+  // No try/catch is needed: a failed call reaches the caller as a problem details response.
   @Get(':id')
   product(@Param('id') id: string): Promise<Product> {
     return this.catalog.product(id);

@@ -7,7 +7,7 @@ import {
 import type { NextFunction, Request, Response } from 'express';
 import { CatalogService } from './catalog.service.js';
 
-/** Makes the catalog misbehave on a few paths, so that there is something to survive. */
+/** Makes the catalog fail on a few paths, so that the demo can show how the client handles failures. */
 @Injectable()
 export class FaultsMiddleware implements NestMiddleware {
   private flakyRequests = 0;

@@ -9,7 +9,7 @@ export class PaymentsController {
   @Post()
   charge(@Body() { card, amount }: NewChargeDto, @Req() request: Request): { id: string; amount: number } {
     const id = `ch_${++this.charges}`;
-    // The worst moment to fail: the money is taken, and the caller never hears of it.
+    // Simulates the worst failure: the card is charged, but the caller gets no response.
     if (card === 'tok_drop') request.socket.resetAndDestroy();
     return { id, amount };
   }

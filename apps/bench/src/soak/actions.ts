@@ -2,17 +2,17 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { constants, type Http2Session, Http2ServerResponse } from 'node:http2';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { type Act, LINES } from './protocol.js';
+import { type Action, LINES } from './protocol.js';
 
 const PADDING = ' '.repeat(4096);
-/** For each session that has sent a GOAWAY, the last stream that it named. */
+/** The last stream ID in each session's GOAWAY frame, for the sessions that have sent one. */
 const lastStreams = new WeakMap<Http2Session, number>();
 
 function* lines(id: number, count: number): Generator<string> {
   for (let line = 0; line < count; line++) yield `{"id":${id}}${PADDING}\n`;
 }
 
-/** Not `session.close()`: after that, Node 20 reads freed memory if a request crosses the GOAWAY. */
+/** Avoids `session.close()`, after which Node 20 reads freed memory if a request races with the GOAWAY. */
 function sendGoaway(session: Http2Session | undefined): void {
   if (session === undefined || lastStreams.has(session)) return;
   const last = session.state.lastProcStreamID ?? 0;
@@ -20,26 +20,26 @@ function sendGoaway(session: Http2Session | undefined): void {
   session.goaway(constants.NGHTTP2_NO_ERROR, last);
 }
 
-/** Node still hands over a request that crosses the GOAWAY, which has promised not to act on it. */
+/** Node still emits a request that races with a GOAWAY, although the GOAWAY promised not to process it. */
 function isPastGoaway(response: ServerResponse): boolean {
   if (!(response instanceof Http2ServerResponse)) return false;
   const { id = 0, session } = response.stream;
   return id > ((session && lastStreams.get(session)) ?? Infinity);
 }
 
-/** On HTTP/2, every other reset takes the whole session with it. */
+/** Resets the connection. On HTTP/2, an even ID resets only the stream, and an odd ID destroys the session. */
 function reset(response: ServerResponse | Http2ServerResponse, id: number): void {
   if (!(response instanceof Http2ServerResponse)) response.destroy();
-  // `stream.close(code)` would end the body properly first.
+  // `destroy` is used because `stream.close(code)` would end the body normally before the reset.
   else if (id % 2 === 0) response.stream.destroy(new Error('A planned reset'));
   else response.stream.session?.destroy();
 }
 
-function perform(act: Act, id: number, echo: string, response: ServerResponse): void {
+function perform(action: Action, id: number, echo: string, response: ServerResponse): void {
   const receipt = JSON.stringify({ id, echo });
   response.setHeader('content-type', 'application/json');
   response.setHeader('x-call', id);
-  switch (act) {
+  switch (action) {
     case 'answer':
       return void response.end(receipt);
     case 'gzip':
@@ -65,17 +65,17 @@ function perform(act: Act, id: number, echo: string, response: ServerResponse): 
       return void response.write(receipt.slice(0, 4), () => reset(response, id));
     case 'lines':
     case 'endless':
-      return void Readable.from(lines(id, act === 'lines' ? LINES : Infinity)).pipe(response);
+      return void Readable.from(lines(id, action === 'lines' ? LINES : Infinity)).pipe(response);
   }
 }
 
 /** Reads a request to its end, and then does what its path asks for. */
-export function act(request: IncomingMessage, response: ServerResponse, onArrival: (id: number) => void): void {
+export function handle(request: IncomingMessage, response: ServerResponse, onArrival: (id: number) => void): void {
   if (isPastGoaway(response)) return;
   const [, name, id] = (request.url ?? '').split('/');
   onArrival(Number(id));
   let body = '';
   request.setEncoding('utf8').on('data', (text: string) => (body += text));
-  // In a turn of its own: Node 20 can corrupt its memory if an HTTP/2 stream is reset while a frame is being read.
-  request.on('end', () => setImmediate(perform, name as Act, Number(id), body, response));
+  // Deferred, because Node 20 can corrupt its memory if an HTTP/2 stream is reset while a frame is being read.
+  request.on('end', () => setImmediate(perform, name as Action, Number(id), body, response));
 }
