@@ -45,3 +45,16 @@ test("the library puts nothing in a call's context", async () => {
   await client.download(server.url, `${await tempDir()}/file`, { context: { own: 1 } });
   expect(keys).toEqual([['own'], ['own']]);
 });
+
+test('options that an object inherits count, in a view too', async () => {
+  const server = await serve();
+  const client = makeClient({ baseUrl: server.url });
+  for (const http of [client, client.with({})]) await http.get('{id}', Object.create({ params: { id: 1 } }));
+  expect(server.requests).toMatchObject([{ url: '/1' }, { url: '/1' }]);
+});
+
+test("a call's retry: true goes back from its view's settings to the client's", async () => {
+  const client = makeClient({ baseUrl: (await serve({ status: 503 })).url, resilience: { retry: { delay: 0 } } });
+  const view = client.with({ resilience: { retry: { maxRetries: 1 } } });
+  expect((await rejection(view.get('', { resilience: { retry: true } }))).attempts).toBe(4);
+});

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { type HttpHandlerFn, type HttpRequestFailure, HttpResponse } from 'nestjs-http-client-factory';
+import { fault } from 'nestjs-http-client-factory/testing';
 import { ending, finish, inTurn, observed, onFakeClock, QUICK } from '../resilience/helpers.js';
 import { captureLogs, rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
@@ -48,6 +49,31 @@ describe('a failure that an attempt handler declares', () => {
     const { client, stats } = onFakeClock({ attemptHandlers: [failing(failure)], resilience });
     expect(await finish(client.send({ url: '/', method }))).toMatchObject({ ...failure, attempts, requestSent });
     expect(stats().breakers).toMatchObject([{ state }]);
+  });
+
+  test("is not taken for an earlier hop's", async () => {
+    const second: HttpHandlerFn = async (request, next) => {
+      const response = await next(request);
+      if (response.ok) throw request.fail({ code: 'StatusNotSuccess', status: 503 });
+      return response;
+    };
+    const answers: HttpHandlerFn = async (request, next) =>
+      request.url.endsWith('/moved') ? new HttpResponse() : next(request);
+    const redirect = { status: 307, headers: { location: '/moved' } };
+    const { client, stats } = onFakeClock({ attemptHandlers: [second, answers], resilience: true }, redirect);
+    expect([(await finish(client.post('/', 'once'))).attempts, stats().retries]).toEqual([2, 0]);
+  });
+
+  test('frees the stream that it turned down, for the retry', async () => {
+    const open = fault.truncate({ body: 'abc', after: 1, ending: 'hang' });
+    const server = (await serve({ body: 'whole' })).enqueue(open, open);
+    const third: HttpHandlerFn = async (request, next) => {
+      const response = await next(request);
+      if (request.attempt < 3) throw request.fail({ code: 'TransportError' });
+      return response;
+    };
+    const client = makeClient({ attemptHandlers: [third], resilience: QUICK, connections: { maxStreams: 1 } });
+    expect(await (await client.stream(server.url)).text()).toBe('whole');
   });
 
   test('cannot make a POST that was sent safe to repeat', async () => {

@@ -9,7 +9,7 @@ import {
 } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
 import { ending, finish, onFakeClock, QUICK, tick } from '../resilience/helpers.js';
-import { rejection, serve } from '../support/index.js';
+import { closedPort, rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
 import { gated, sharing, sleep } from './support.js';
 
@@ -48,6 +48,31 @@ describe('a handler that shares one request', () => {
     expect(await Promise.allSettled(endings)).toMatchObject([{ reason: { attempts: 1 } }, { value: { status: 404 } }]);
   });
 
+  test('gives each caller a failure of their own, which names their call', async () => {
+    const server = await serve(fault.reset());
+    let flight: Promise<HttpResponse> | undefined;
+    const client = makeClient({
+      baseUrl: server.url,
+      handlers: [(request, next) => (flight ??= next(request.detach()))],
+    });
+    const errors = await Promise.all(['a', 'b'].map((path) => rejection(client.get(path))));
+    expect(errors).toMatchObject(
+      ['a', 'b'].map((path) => ({
+        code: 'TransportError',
+        url: `${server.url}/${path}`,
+        attempts: 1,
+        requestSent: true,
+      })),
+    );
+  });
+
+  test('does not let a caller who joined a delivered POST send it again', async () => {
+    const server = await serve(fault.reset());
+    const client = makeClient({ baseUrl: server.url, attemptHandlers: [sharing()], resilience: QUICK });
+    const endings = await Promise.all([ending(client.post('a', 'x')), ending(client.post('a', 'x'))]);
+    expect([endings, server.requestCount]).toEqual([['TransportError', 'TransportError'], 1]);
+  });
+
   test('has it retried once for all, and lets the fallback answer each caller', async () => {
     const server = await serve(fault.reset());
     const fallback = () => new HttpResponse({ body: 'substitute' });
@@ -62,6 +87,32 @@ describe('a handler that shares one request', () => {
     expect(await finish(client.post('/', 'once'))).toMatchObject({ code: 'Timeout', attempts: 1, requestSent: true });
     await tick(1000);
     expect(requests).toHaveLength(1);
+  });
+});
+
+describe('a handler that mirrors a POST', () => {
+  const mirroring =
+    (url: string, ended: (ending: unknown) => void): HttpHandlerFn =>
+    (request, next) => {
+      const sending = next(request);
+      void ending(next(request.detach().with({ url }))).then(ended);
+      return sending;
+    };
+
+  test('does not get it sent twice, when the mirror ends first', async () => {
+    let mirrored!: (ending: unknown) => void;
+    const mirrorEnded = new Promise((resolve) => (mirrored = resolve));
+    const server = await serve(() => mirrorEnded.then(() => fault.reset()));
+    const handlers = [mirroring(`http://127.0.0.1:${await closedPort()}`, mirrored)];
+    const error = await rejection(makeClient({ handlers, resilience: QUICK }).post(server.url, 'pay'));
+    expect([error.requestSent, server.requestCount]).toEqual([true, 1]);
+  });
+
+  test('does not keep it from being retried, when only the mirror was delivered', async () => {
+    const handlers = [mirroring((await serve()).url, () => undefined)];
+    const client = makeClient({ handlers, resilience: QUICK });
+    await rejection(client.post(`http://127.0.0.1:${await closedPort()}`, 'pay'));
+    expect(client.stats().resilience?.retries).toBe(3);
   });
 });
 
@@ -115,6 +166,23 @@ describe('a detached request', () => {
     body.end('written late');
     expect(await sent[0]).toBe(200);
     expect(String(server.requests[0]!.body)).toBe('written late');
+  });
+
+  test("that is never sent leaves the upload to its caller's call", async () => {
+    const body = new PassThrough();
+    const client = makeClient({ handlers: [async (request) => (request.detach(), new HttpResponse())] });
+    await client.post('http://service.test', body);
+    expect(body.destroyed).toBe(true);
+  });
+
+  test("gives its stream over to the caller's signal when that is the answer", async () => {
+    const server = await serve(fault.truncate({ body: 'abc', after: 1, ending: 'hang' }));
+    const leaving = new AbortController();
+    const response = await makeClient({ handlers: [sharing()] }).stream(server.url, { signal: leaving.signal });
+    const reading = rejection(response.text());
+    leaving.abort();
+    expect(await reading).toMatchObject({ code: 'Canceled' });
+    await server.waitForConnectionsToClose();
   });
 
   test('can be sent twice, and each stream is read to its end', async () => {

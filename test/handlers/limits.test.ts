@@ -101,7 +101,7 @@ describe('request.with({ timeout })', () => {
 
   test("fires the copy's signal, and not the original's", async () => {
     const wait: HttpHandlerFn = async (request) => {
-      const { signal } = request.with({ timeout: 100 });
+      const { signal } = request.with({ timeout: 100 }).with({ signal: new AbortController().signal });
       await once(signal, 'abort');
       return new HttpResponse({ body: [signal.reason.code, request.signal.aborted] });
     };
@@ -151,6 +151,15 @@ describe('a request that a handler sends after it has answered', () => {
     controller.abort();
     expect(await late).toMatchObject({ code: 'Canceled' });
     await server.waitForConnectionsToClose();
+  });
+
+  test("is not sent once the call's deadline has passed", async () => {
+    let send!: () => Promise<HttpResponse>;
+    const answerFirst: HttpHandlerFn = async (request, next) => ((send = () => next(request)), new HttpResponse());
+    const { client, requests } = onFakeClock({ timeout: 100, handlers: [answerFirst] });
+    await client.post('/', 'late');
+    await tick(100);
+    expect([await finish(ending(send())), requests]).toEqual(['Timeout', []]);
   });
 
   test('is cancelled by its signal between two attempts too', async () => {

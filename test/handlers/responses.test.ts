@@ -7,6 +7,7 @@ import {
   type HttpHandlerFn,
   HttpResponse,
   type HttpResponseChanges,
+  type HttpTelemetry,
 } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
 import { captureLogs, closedPort, rejection, serve } from '../support/index.js';
@@ -57,6 +58,15 @@ describe('response.with()', () => {
     ]);
   });
 
+  test('labels new text as the UTF-8 that it is', async () => {
+    const headers = { 'content-type': 'text/plain; Charset=ISO-8859-1; format=flowed' };
+    const copy = new HttpResponse({ headers }).with({ body: 'café' });
+    expect([await copy.text(), copy.headers.get('content-type')]).toEqual([
+      'café',
+      'text/plain; Charset=utf-8; format=flowed',
+    ]);
+  });
+
   test('decides what the caller gets, and keeps the URL after a redirect', async () => {
     const server = await moved();
     const client = makeClient({ baseUrl: server.url, handlers: [changing({ status: 502, body: { error: 'bad' } })] });
@@ -103,10 +113,20 @@ describe('a response that a handler gives to several calls', () => {
     expect(await client.fetch('old')).toMatchObject({ redirected: true, url: expect.stringMatching('/v2/new$') });
   });
 
-  test('keeps the URL that a handler rewrote it to', async () => {
+  test('keeps the URL that a handler rewrote it to, but shows no other caller its query', async () => {
     const rewrite: HttpHandlerFn = (request, next) => next(request.with({ url: '/v2/new' }));
     const client = makeClient({ baseUrl: (await serve()).url, handlers: [keepFirst(), rewrite] });
-    expect(await urlsOf(client, 'old', 'old')).toEqual(['/v2/new', '/v2/new']);
+    expect(await urlsOf(client, 'old', 'old', 'old?other')).toEqual(['/v2/new', '/v2/new', '/old']);
+  });
+
+  test('is not changed by an outer handler', async () => {
+    const shift: HttpHandlerFn = async (request, next) => {
+      const response = await next(request);
+      const bytes = await response.bytes();
+      return response.with({ body: bytes.fill(bytes[0]! + 1) });
+    };
+    const client = makeClient({ baseUrl: (await serve({ body: 'a' })).url, handlers: [shift, keepFirst()] });
+    expect([await client.getText(''), await client.getText('')]).toEqual(['b', 'b']);
   });
 
   describe.each<[string, (response: HttpResponse) => HttpClientOptions]>([
@@ -155,7 +175,14 @@ describe('a response that a handler gives to several calls', () => {
   });
 });
 
+test('fetch knows of a redirect that came before a response of the handler', async () => {
+  const rebuild: HttpHandlerFn = async (request, next) => new HttpResponse({ url: (await next(request)).url });
+  const client = makeClient({ baseUrl: (await moved()).url, handlers: [rebuild] });
+  expect((await client.fetch('old')).redirected).toBe(true);
+});
+
 test("an ordinary call's bytes are not copied", async () => {
-  const response = await makeClient({ resilience: true }).get((await serve({ body: 'own' })).url);
+  const telemetry: HttpTelemetry = { instrument: () => ({ handle: (request, next) => next(request) }) };
+  const response = await makeClient({ resilience: true, telemetry }).get((await serve({ body: 'own' })).url);
   expect(await response.bytes()).toBe(await response.bytes());
 });

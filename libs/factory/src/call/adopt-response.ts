@@ -8,14 +8,16 @@ import { callOf } from './call.js';
  * Checks a user's answer, and ties it to `request`. A response that has already answered another call is copied, so
  * that its exceptions describe this call. `source` names the user's code in a message.
  */
-export function adoptResponse(answer: unknown, request: HttpRequest, source: string): HttpResponse {
+export function adoptResponse(answer: unknown, request: HttpRequest, source: string, mayKeep = true): HttpResponse {
   if (!(answer instanceof HttpResponse)) {
     const reason = `${source} gave ${describe(answer)}; it must return an HttpResponse, such as the one from next(request)`;
     throw request.call.fail(HttpRequestException, reason, { code: 'Unknown' });
   }
   answer.request ??= request;
+  // Code that may keep the response for another call must not have its bytes changed by a reader.
+  answer.shared ||= mayKeep;
   if (answer.request.call === request.call || answer.buffer === undefined) return answer;
-  // A URL that a redirect or a handler led to is kept. Otherwise the copy has this call's URL, not the first caller's.
-  const moved = answer.sent !== undefined && answer.url !== callOf(answer.request).url;
-  return answer.copyFor(request, moved ? answer.url : undefined);
+  // With no redirect, the URL holds the first caller's query, so it is kept only for a call to the same URL.
+  const keepsUrl = answer.sent && (answer.sent.redirected ?? callOf(answer.request).url === callOf(request).url);
+  return answer.copyFor(request, keepsUrl === true ? answer.url : undefined);
 }

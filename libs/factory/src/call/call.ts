@@ -1,7 +1,7 @@
-import { annotate, annotationsOf } from '../errors/annotations.js';
+import { annotate } from '../errors/annotations.js';
 import { failureMessage, HttpRequestException } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import { isReplayable, type Payload } from '../message/body/payload.js';
+import type { Payload } from '../message/body/payload.js';
 import type { HttpHeaders } from '../message/http-headers.js';
 import { HttpRequest } from '../message/http-request.js';
 import type { FailureType, InitOf, RequestCall } from '../message/request-call.js';
@@ -53,12 +53,10 @@ export class Call implements RequestCall {
     (this.slots ??= {})[key] = value;
   }
 
-  detach(timeout = this.owner.defaults.timeout, body: Payload | undefined): Call {
+  detach(timeout = this.owner.defaults.timeout): Call {
     const settings = { ...this.settings, timeout, onUploadProgress: undefined };
     const call = new Call(this.owner, settings, this.method, this.url, NO_SIGNALS, this.lifetime);
     call.slots = { ...this.slots };
-    this.attempts.include(call.attempts, call.lifetime);
-    if (!isReplayable(body)) this.lifetime.passBody(body?.source, call.lifetime);
     return call;
   }
 
@@ -81,7 +79,7 @@ export class Call implements RequestCall {
     annotate(error, {
       ...(reason !== undefined && { reason }),
       ...(problems && { problems }),
-      ...(this.lifetime.parent && { detachedIn: this.owner }),
+      ...(this.lifetime.parent && { detached: true }),
     });
     (this.raised ??= []).push(error);
     return error;
@@ -91,21 +89,13 @@ export class Call implements RequestCall {
   conclude(error: unknown): error is HttpRequestException {
     if (this.raised?.includes(error as HttpRequestException) !== true) return false;
     const { count, delivered } = this.attempts;
-    Object.assign(error as HttpRequestException, { attempts: count, requestSent: delivered > 0 });
+    Object.assign(error as HttpRequestException, { attempts: count, requestSent: delivered });
     return true;
-  }
-
-  /**
-   * Whether policies may act on an error: it is the call's own, or that of a detached call which a handler waited for.
-   * The exception of another call that a handler made is that handler's own error.
-   */
-  recognizes(error: unknown): error is HttpRequestException {
-    return this.conclude(error) || annotationsOf(error).detachedIn === this.owner;
   }
 
   private facts(): { client: string; method: string; url: string; attempts: number; requestSent: boolean } {
     const { client, method, attempts } = this;
-    return { client, method, url: maskUrl(this.url), attempts: attempts.count, requestSent: attempts.delivered > 0 };
+    return { client, method, url: maskUrl(this.url), attempts: attempts.count, requestSent: attempts.delivered };
   }
 }
 

@@ -3,6 +3,7 @@ import type { HttpHandlerFn } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { type Call, callOf } from './call.js';
+import type { Lifetime } from './lifetime.js';
 import { Settlement } from './settlement.js';
 
 /** Runs the call's clock and watches its signals until there is an answer, with its body unless the caller streams it. */
@@ -35,8 +36,15 @@ class CallSettlement extends Settlement {
   }
 }
 
-function finish({ lifetime, attempts }: Call, { streaming }: HttpRequest, answer: HttpResponse | undefined): void {
+function finish(call: Call, { streaming }: HttpRequest, answer: HttpResponse | undefined): void {
+  const { lifetime, attempts } = call;
   if (answer !== undefined && answer.buffer === undefined) lifetime.stopDeadline();
+  if (
+    answer?.request !== undefined &&
+    answer.request.call !== call &&
+    callOf(answer.request).lifetime.parent !== undefined
+  )
+    followCaller(answer, lifetime);
   if (streaming) {
     for (const attempt of attempts.since(undefined)) {
       if (attempt.stream !== undefined && attempt.stream !== answer) discardUnused(attempt.stream, answer);
@@ -44,6 +52,14 @@ function finish({ lifetime, attempts }: Call, { streaming }: HttpRequest, answer
     }
   }
   lifetime.releaseAnswered();
+}
+
+/** A detached call's stream that becomes the caller's answer is the caller's to cancel. */
+function followCaller({ stream, received }: HttpResponse, lifetime: Lifetime): void {
+  if (received === undefined) return;
+  lifetime.hold();
+  lifetime.cancellation.subscribe({ onCancel: (reason) => stream?.destroy(reason) });
+  void received.then(() => lifetime.release());
 }
 
 /** A stream that a handler has begun to read may feed the answer's body, so it stays open until that body closes. */

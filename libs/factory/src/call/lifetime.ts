@@ -63,6 +63,7 @@ export class Lifetime implements Linked<Lifetime> {
     // A call that is just starting takes the full timeout: timers of equal length share one list in Node.
     const starting = !this.hasAnswer && this.parent === undefined;
     this.timer = startTimer(() => this.expire(), starting ? this.timeout : this.cancellation.remaining);
+    if (!starting) this.checkDeadline();
     if (this.watchers !== undefined) this.stops = this.watchers.map((start) => start());
   }
 

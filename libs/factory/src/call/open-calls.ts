@@ -15,8 +15,8 @@ export class OpenCalls implements LifetimeRegistry {
 
   add(call: Lifetime): void {
     this.calls.add(call);
-    if (call.parent === undefined) return;
-    for (const { left, overdue } of this.drains) if (!overdue && left.has(call.parent)) left.add(call);
+    for (let { parent } = call; parent !== undefined; parent = parent.parent)
+      for (const { left, overdue } of this.drains) if (!overdue && left.has(parent)) left.add(call);
   }
 
   remove(call: Lifetime): void {

@@ -44,10 +44,8 @@ export class ClientEngine implements FeatureScope<HttpClientEvent> {
   readonly headers: HttpHeadersInit;
   readonly requests: RequestBuilder;
   readonly send: HttpNext;
-  /** Whether a user's handler sees the responses, and so may keep one for another call. */
-  readonly hasUserHandlers: boolean;
-  private readonly observers: ClientObservers;
   readonly transport: Transport;
+  private readonly observers: ClientObservers;
   private readonly features = new Map<string, unknown>();
   private readonly parts: readonly (FeatureState | undefined)[];
   private retired = false;
@@ -72,8 +70,6 @@ export class ClientEngine implements FeatureScope<HttpClientEvent> {
     this.origins = originsOf(settings);
     this.headers = settings.headers;
     this.defaults = callDefaults(settings);
-    this.hasUserHandlers = handlers.length + attemptHandlers.length > 0 || primaryHandler !== undefined;
-
     this.requests = new RequestBuilder(settings, this.origins);
     this.parts = [transport, ...FEATURES.map((feature) => this.use<FeatureState | undefined>(feature)), observers];
     this.send = assemblePipeline(this, { handlers, attemptHandlers, transport, observers });

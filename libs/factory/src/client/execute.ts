@@ -30,7 +30,6 @@ export async function execute<T>(source: EngineSource, view: View | undefined, i
   let response: HttpResponse | undefined;
   try {
     response = await engine.send(request);
-    response.shared ||= engine.hasUserHandlers;
     // Only a fallback, which stands outside the deadline, can still have a body to read.
     if (response.buffer === undefined && !kind.streaming) await response.read();
     let value: unknown = null;

@@ -22,7 +22,7 @@ export function handlerSteps(
 ): HttpHandlerFn[] {
   return options.map((option, index) => {
     const handler: HttpHandlerFn | HttpHandler = instanceOf(option, instantiate, at.child(index));
-    const step = userStep(`"${at.child(index).path}"`, phase, (request, next) =>
+    const step = userStep({ name: `"${at.child(index).path}"`, phase }, (request, next) =>
       typeof handler === 'function' ? handler(request, next) : handler.handle(request, next),
     );
     // Attempt handlers may add credentials, so they are skipped after a redirect to an untrusted origin.

@@ -20,8 +20,7 @@ const NO_VIEW: View = { options: {}, params: undefined, signals: [] };
 export function extendView(view: View | undefined, options: CallOptions): View {
   const under = view ?? NO_VIEW;
   try {
-    checkCallOptions(options);
-    const { params, signal, ...rest } = options;
+    const { params, signal, ...rest } = checkCallOptions(options);
     return {
       ...under,
       options: mergeWith(callRule, under.options, rest),
@@ -35,11 +34,10 @@ export function extendView(view: View | undefined, options: CallOptions): View {
 
 /** A call's options over those of its view, checked. Throws `InvalidInput`. */
 export function optionsUnder(view: View | undefined, options: unknown): CheckedOptions {
-  // The call's own options are checked first, since merging could hide a value of the wrong kind.
   const own = checkCallOptions(options);
   if (view === undefined) return own;
   if (view.mistake !== undefined) throw view.mistake as Error;
-  return checkCallOptions(mergeWith(callRule, view.options, options));
+  return mergeWith(callRule, view.options, own) as CheckedOptions;
 }
 
 export function signalsOf(view: View | undefined, signal: AbortSignal | undefined): readonly AbortSignal[] | undefined {

@@ -8,8 +8,8 @@ interface Annotations {
   policyStatus?: number | undefined;
   /** Whether the error came from `request.fail()` and has yet to be counted as an attempt. */
   uncounted?: boolean;
-  /** For the failure of a detached call, an object that stands for its client. */
-  detachedIn?: object | undefined;
+  /** Whether it is the failure of a detached call, which several callers may be waiting for. */
+  detached?: boolean;
   /** The `problems` option in force for the call. */
   problems?: ProblemsOptions | undefined;
   /** The trace id under which the client's logging handled the failure. Unset until it has. */

@@ -1,4 +1,4 @@
-import { annotate } from '../errors/annotations.js';
+import { annotate, annotationsOf } from '../errors/annotations.js';
 import {
   HttpCanceledException,
   HttpContentException,
@@ -73,11 +73,19 @@ export function declareFailure(call: RequestCall, failure: HttpRequestFailure): 
   }
 }
 
+/** The failure of a detached call as that of a call which waited for it, so that each caller has its own exception. */
+export function redeclare(call: RequestCall, shared: HttpRequestException): HttpRequestException {
+  const { reason = `the detached request failed with ${shared.code}`, policyStatus } = annotationsOf(shared);
+  const error = failByCode(call, reason, Object.assign({ cause: shared.cause }, shared));
+  annotate(error, { uncounted: true, policyStatus });
+  return Object.assign(error, { requestSent: shared.requestSent });
+}
+
 /** Makes an exception of the class that goes with its code. Each class takes from `init` what it has a use for. */
 export function failByCode(
   call: RequestCall,
   reason: string,
-  init: HttpFailureInit & { code: HttpRequestError; phase: string; errorCode: number },
+  init: HttpFailureInit & { code: HttpRequestError; phase?: string; errorCode?: number },
 ): HttpRequestException {
   return call.fail(typeOf(init.code, init.status) as typeof HttpRequestException, reason, init);
 }

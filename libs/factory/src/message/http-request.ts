@@ -156,11 +156,11 @@ export class HttpRequest {
 
   /**
    * A copy that belongs to no caller, for a request that is shared or sent in the background. No caller's signal or
-   * deadline ends it, and shutdown waits for it. Its own deadline is `timeout` from now, by default the client's.
+   * deadline ends it, and shutdown waits for it once it is sent. Its own deadline is `timeout` from now, by default the client's.
    */
   detach(options: { timeout?: Duration | undefined } = {}): HttpRequest {
     try {
-      const call = this.call.detach(readCallOptions(detachRule, options).timeout, this.payload);
+      const call = this.call.detach(readCallOptions(detachRule, options).timeout);
       return this.derive({ call, cancellation: call.lifetime.cancellation });
     } catch (error) {
       throw this.call.refuse(error);

@@ -149,8 +149,10 @@ export class HttpResponse {
     const { status = this.status, body } = changes;
     const { request, sent, givenUrl: url } = this;
     const replaced = 'body' in changes;
-    const keepsType = typeof body === 'string' || ArrayBuffer.isView(body);
-    const stale = { 'content-length': null, 'content-encoding': null, 'content-type': keepsType ? undefined : null };
+    // Text is stored as UTF-8, whatever charset the old body had.
+    const textType = this.headers.get('content-type')?.replace(/(?<=;\s*charset=)[^;]*/i, 'utf-8');
+    const type = typeof body === 'string' ? textType : ArrayBuffer.isView(body) ? undefined : null;
+    const stale = { 'content-length': null, 'content-encoding': null, 'content-type': type };
     const layers = [replaced ? stale : undefined, changes.headers];
     const headers = layers.some(Boolean) ? layerHeaders(this.headers, ...layers) : this.headers;
     const statusText = status === this.status ? this.statusText : undefined;

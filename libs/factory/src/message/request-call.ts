@@ -1,6 +1,6 @@
 import type { HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
 import type { Cancellation } from '../support/cancellation.js';
-import type { HttpSerializer, Payload } from './body/payload.js';
+import type { HttpSerializer } from './body/payload.js';
 
 export type FailureType = new (init: never) => HttpRequestException;
 export type InitOf<T extends FailureType> = NonNullable<ConstructorParameters<T>[0]> & HttpFailureInit;
@@ -28,7 +28,7 @@ export interface RequestCall {
   fail<T extends FailureType>(type: T, reason: string, init: InitOf<T>): InstanceType<T>;
   /** `InvalidInput` as this call's `InvalidRequest`; any other error as it is. */
   refuse(error: unknown): unknown;
-  /** A call like this one that belongs to no caller. It takes over `body` if that can be sent only once. */
-  detach(timeout: number | undefined, body: Payload | undefined): RequestCall;
+  /** A call like this one that belongs to no caller. */
+  detach(timeout: number | undefined): RequestCall;
   setSlot(key: symbol, value: unknown): void;
 }

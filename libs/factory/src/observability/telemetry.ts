@@ -58,8 +58,8 @@ export class ClientTelemetry {
    */
   start(): HttpHandlerFn {
     this.instrumentation ??= this.open();
-    return userStep('"telemetry"', 'attempt', (request, next) => {
-      const attempt = { resendCount: callOf(request).attempts.count, foreign: request.foreign };
+    return userStep({ name: '"telemetry"', phase: 'attempt', mayKeep: false }, (request, next) => {
+      const attempt = { resendCount: callOf(request).attempts.since(undefined).length, foreign: request.foreign };
       return (this.instrumentation ??= this.open()).handle(request, next, attempt);
     });
   }

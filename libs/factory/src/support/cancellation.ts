@@ -38,9 +38,10 @@ export class Cancellation implements CancelListener {
     this.controller?.abort(reason);
   }
 
-  /** Fires `signal`, and leaves the listeners and the children running. */
+  /** Fires `signal` here and in the children, but cancels no work. */
   abortSignal(reason: Error): void {
     (this.controller ??= new AbortController()).abort(reason);
+    for (const listener of this.listeners ?? []) if (listener instanceof Cancellation) listener.abortSignal(reason);
   }
 
   /** Callers must check `reason` first, because a listener added after cancellation is never called. */

@@ -35,7 +35,9 @@ export class CustomHandler {
     this.active++;
     let response: HttpResponse | undefined;
     try {
-      return (response = await receive(request, attempt, await this.invoke(request, attempt)));
+      response = await receive(request, attempt, await this.invoke(request, attempt));
+      // The response has the very bytes of the handler's answer, which the handler may give again.
+      return Object.assign(response, { shared: true });
     } finally {
       if (response?.received === undefined) this.endRequest();
       else void response.received.then(() => this.endRequest());
@@ -81,8 +83,6 @@ function receive(request: HttpRequest, attempt: Attempt, answer: HttpResponse): 
   }
   const receiver = new Receiver(request, attempt, false);
   receiver.url = answer.givenUrl;
-  // The handler may return the same buffer again, so its bytes are marked as shared.
-  answer.shared = true;
   const body = answer.buffer === undefined || request.streaming ? answer.body : undefined;
   if (body !== undefined) connect(body, receiver);
   receiver.head(answer.status, answer.statusText, answer.headers.values);

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { wasRedirected } from '../../features/redirects/redirects.js';
 import { chunkBytes } from '../../message/body/payload.js';
 import { isHeaderValue } from '../../message/header-merge.js';
 import type { HttpResponse } from '../../message/http-response.js';
@@ -20,8 +21,7 @@ export function toFetchResponse(response: HttpResponse, { method, signal }: Fetc
     statusText: isHeaderValue(statusText) ? statusText : '',
     headers: [...response.headers].map(([name, value]) => [name, asByteString(value)]),
   });
-  const redirected = (response.sent ?? response.request)?.redirected ?? false;
-  return withFacts(made, { status, url, redirected, type: 'basic' });
+  return withFacts(made, { status, url, redirected: wasRedirected(response), type: 'basic' });
 }
 
 /** Sets the properties that the `Response` constructor cannot, on every clone too. */

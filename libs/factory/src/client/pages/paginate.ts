@@ -1,6 +1,7 @@
 import { callOf } from '../../call/call.js';
 import { HttpContentException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { wasRedirected } from '../../features/redirects/redirects.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { responseFailure, validateBody } from '../../message/response-errors.js';
 import type { Send } from '../call-kinds.js';
@@ -52,8 +53,7 @@ export async function* paginate<T, Page>(
 
 /** A `GET` that was redirected is also a request for the URL that answered. */
 function addressesOf(response: HttpResponse): string[] {
-  const { request, sent = request } = response;
-  const moved = sent?.redirected === true && callOf(sent).method === 'GET';
+  const moved = wasRedirected(response) && response.request !== undefined && callOf(response.request).method === 'GET';
   return moved ? [requestedUrl(response), response.url] : [requestedUrl(response)];
 }
 

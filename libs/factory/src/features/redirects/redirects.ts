@@ -1,3 +1,4 @@
+import { CallSlot } from '../../call/call.js';
 import { type Feature, type FeatureScope, settingsOf, type StepState } from '../../call/feature.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
@@ -28,6 +29,13 @@ const redirectsRule = switchable(
 );
 
 type RedirectsSettings = NonNullable<Read<typeof redirectsRule>>;
+
+const followedOne = new CallSlot<boolean>();
+
+/** Whether a redirect came before this response, in its own call or in the one that a handler kept it from. */
+export function wasRedirected({ request, sent }: HttpResponse): boolean {
+  return sent?.redirected ?? (request && followedOne.get(request.call)) ?? false;
+}
 
 const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|content-.*|range|user-agent)$/;
 
@@ -67,6 +75,7 @@ function redirectsStep(settings: RedirectsSettings, scope: FeatureScope): HttpHa
         throw first.call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed', status });
       }
       request = redirected(request, status, target, known);
+      followedOne.set(first.call, true);
       response = await next(request);
     }
     return response;

@@ -46,7 +46,7 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
 
 /** Whether this call was rejected by its own client. The rejection of a nested call counts as a handler's error. */
 export function isLocalRejection(request: HttpRequest, error: unknown): boolean {
-  return error instanceof HttpRejectedException && callOf(request).recognizes(error);
+  return error instanceof HttpRejectedException && callOf(request).conclude(error);
 }
 
 export function answered(request: HttpRequest, response: HttpResponse): AttemptOutcome {
@@ -55,7 +55,7 @@ export function answered(request: HttpRequest, response: HttpResponse): AttemptO
 
 /** An upstream failure; `undefined` for a cancellation, a local rejection, an invalid request or a handler's error. */
 export function failed(request: HttpRequest, error: unknown): AttemptOutcome | undefined {
-  if (!callOf(request).recognizes(error) || error instanceof HttpRejectedException) return undefined;
+  if (!callOf(request).conclude(error) || error instanceof HttpRejectedException) return undefined;
   if (error.code === 'Canceled' || error.code === 'InvalidRequest') return undefined;
   return { request, response: undefined, error };
 }

@@ -1,6 +1,7 @@
 import { type CallRule, settingsOf } from '../../call/feature.js';
 import type { HttpRequest } from '../../message/http-request.js';
-import { type Read, refine, type Rule } from '../../options/option-rule.js';
+import { OptionPath } from '../../options/option-path.js';
+import type { Read, Rule } from '../../options/option-rule.js';
 import { group, orOff, overrides, switchable } from '../../options/shape-rules.js';
 import { adaptBoolean, callback, duration } from '../../options/value-rules.js';
 import type { Duration } from '../../support/duration.js';
@@ -72,19 +73,18 @@ const resilienceRule = switchable(
 
 export type ResilienceSettings = NonNullable<Read<typeof resilienceRule>>;
 
-const NO_POLICIES: ResilienceSettings = {
-  retry: undefined,
-  circuitBreaker: undefined,
-  attemptTimeout: false,
-  concurrency: undefined,
-  rateLimit: undefined,
-  hedging: undefined,
-  fallback: undefined,
+const ALL_OFF = { retry: false, circuitBreaker: false, attemptTimeout: false };
+const NO_POLICIES = resilienceRule.read(ALL_OFF, new OptionPath(undefined)) as ResilienceSettings;
+
+// `true` stays as it is, so that a call's replaces its view's changes with the client's settings.
+const callRetrySwitch: Rule<Read<typeof callRetryRule> | boolean> = {
+  ...callRetryRule,
+  read: (value, at) => value === true || (switchable(callRetryRule, false).read(value, at) ?? false),
 };
 
 const callChanges = orOff(
   overrides({
-    retry: refine(switchable(callRetryRule, false), (retry) => retry ?? false),
+    retry: callRetrySwitch,
     attemptTimeout: attemptTimeoutRule,
   } satisfies Record<keyof CallResilienceOptions, Rule<unknown>>),
 );
@@ -96,8 +96,9 @@ const callResilienceRule: CallRule<ResilienceSettings | undefined, Read<typeof c
     const { retry, attemptTimeout = client.attemptTimeout } = given;
     if (retry === undefined) return { ...client, attemptTimeout };
     if (retry === false) return { ...client, attemptTimeout, retry: undefined, hedging: undefined };
-    const hedging = retry.maxRetries === 0 ? undefined : client.hedging;
-    return { ...client, attemptTimeout, hedging, retry: { ...(client.retry ?? STANDARD_RETRY), ...retry } };
+    const changes = retry === true ? {} : retry;
+    const hedging = changes.maxRetries === 0 ? undefined : client.hedging;
+    return { ...client, attemptTimeout, hedging, retry: { ...(client.retry ?? STANDARD_RETRY), ...changes } };
   },
 };
 

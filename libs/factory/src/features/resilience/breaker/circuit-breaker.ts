@@ -1,3 +1,4 @@
+import type { Attempt } from '../../../call/attempts.js';
 import { callOf } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { FeatureState } from '../../../call/feature.js';
@@ -101,14 +102,14 @@ export class CircuitBreaker implements FeatureState {
 /** Lets one attempt through a circuit, and reports how it ended. */
 class BreakerPermit {
   private readonly generation: number;
-  private readonly attemptsBefore: number;
+  private readonly earlier: Attempt | undefined;
 
   constructor(
     private readonly circuit: Circuit,
     private readonly request: HttpRequest,
   ) {
     this.generation = circuit.generation;
-    this.attemptsBefore = callOf(request).attempts.count;
+    this.earlier = callOf(request).attempts.last;
   }
 
   run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
@@ -134,7 +135,7 @@ class BreakerPermit {
     const outcome = failed(this.request, error);
     // A timeout in the connection queue or in a handler is not a failure of the origin.
     const neverTried =
-      outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.count === this.attemptsBefore;
+      outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.since(this.earlier).length === 0;
     return neverTried ? undefined : outcome;
   }
 

@@ -51,7 +51,7 @@ export class Fallback implements FeatureState {
   }
 
   private async replaceError(error: unknown, request: HttpRequest): Promise<HttpResponse> {
-    if (!callOf(request).recognizes(error) || !allowsFallback(error)) throw error;
+    if (!callOf(request).conclude(error) || !allowsFallback(error)) throw error;
     const response = await this.substitute(error, request);
     if (response === undefined) throw error;
     return response;
@@ -61,8 +61,6 @@ export class Fallback implements FeatureState {
     const answer = await invoke(this.fallback, error, request);
     if (answer === undefined) return undefined;
     const response = adoptResponse(answer, request, '"resilience.fallback"');
-    // Marked as shared, since the fallback may return the same bytes to other calls.
-    response.shared = true;
     this.fallbacks++;
     this.scope.emit({ type: 'fallback', ...about(request), status: error.status, code: error.code });
     return response;

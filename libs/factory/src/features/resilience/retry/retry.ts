@@ -1,3 +1,4 @@
+import type { Attempt } from '../../../call/attempts.js';
 import { callOf } from '../../../call/call.js';
 import type { HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
@@ -14,20 +15,20 @@ export function retry(
   settings: RetrySettings,
   context: ResendContext,
 ): Promise<HttpResponse> {
-  const { delivered } = callOf(request).attempts;
+  const earlier = callOf(request).attempts.last;
   return next(request).then(
     (response) =>
       settings.shouldRetry === undefined && !isTransientStatus(response.status)
         ? response
-        : retryLoop(answered(request, response), delivered, next, settings, context),
-    (error: unknown) => retryLoop(outcomeOf(request, error), delivered, next, settings, context),
+        : retryLoop(answered(request, response), earlier, next, settings, context),
+    (error: unknown) => retryLoop(outcomeOf(request, error), earlier, next, settings, context),
   );
 }
 
-/** Makes the attempts after the first. `delivered` is the call's count of delivered attempts before the first. */
+/** Makes the attempts after the first. `earlier` is the call's last attempt before the first, from another hop. */
 async function retryLoop(
   first: AttemptOutcome,
-  delivered: number,
+  earlier: Attempt | undefined,
   next: HttpNext,
   settings: RetrySettings,
   context: ResendContext,
@@ -35,7 +36,7 @@ async function retryLoop(
   const original = first.request;
   let last = first;
   for (let retries = 0; retries < settings.maxRetries; retries++) {
-    if (!isSafeToResend(last, delivered) || !(await isRetryable(settings, last))) break;
+    if (!isSafeToResend(last, earlier) || !(await isRetryable(settings, last))) break;
     const delay = waitAfter(last, backoff(settings, retries), settings);
     if (delay === undefined || original.cancellation.reason !== undefined) break;
     if (context.openFor(original.origin) > delay || context.budget?.withdraw() === false) break;
@@ -59,10 +60,12 @@ async function retryLoop(
   return unwrap(last);
 }
 
-function isSafeToResend({ request, error }: AttemptOutcome, delivered: number): boolean {
+function isSafeToResend({ request, error }: AttemptOutcome, earlier: Attempt | undefined): boolean {
   if (request.cancellation.reason !== undefined || !request.replayable) return false;
+  if (request.idempotent) return true;
+  const { attempts } = callOf(request);
   // Any response counts as delivery, since a handler may have sent the request without the transport.
-  return request.idempotent || (error !== undefined && callOf(request).attempts.delivered === delivered);
+  return error !== undefined && !attempts.since(earlier).some(({ delivered }) => delivered);
 }
 
 /** The outcome of a failed attempt. Rethrows an error that is not an upstream failure, and so is never retried. */
