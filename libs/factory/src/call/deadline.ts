@@ -38,13 +38,10 @@ class CallSettlement extends Settlement {
 
 function finish(call: Call, { streaming }: HttpRequest, answer: HttpResponse | undefined): void {
   const { lifetime, attempts } = call;
-  if (answer !== undefined && answer.buffer === undefined) lifetime.stopDeadline();
-  if (
-    answer?.request !== undefined &&
-    answer.request.call !== call &&
-    callOf(answer.request).lifetime.parent !== undefined
-  )
-    followCaller(answer, lifetime);
+  if (answer !== undefined && answer.buffer === undefined) {
+    lifetime.stopDeadline();
+    followCaller(answer, call);
+  }
   if (streaming) {
     for (const attempt of attempts.since(undefined)) {
       if (attempt.stream !== undefined && attempt.stream !== answer) discardUnused(attempt.stream, answer);
@@ -55,11 +52,13 @@ function finish(call: Call, { streaming }: HttpRequest, answer: HttpResponse | u
 }
 
 /** A detached call's stream that becomes the caller's answer is the caller's to cancel. */
-function followCaller({ stream, received }: HttpResponse, lifetime: Lifetime): void {
-  if (received === undefined) return;
+function followCaller({ request, stream, received }: HttpResponse, caller: Call): void {
+  const source = request && callOf(request);
+  if (received === undefined || source === caller || source?.lifetime.parent === undefined) return;
+  const { lifetime } = caller;
   lifetime.hold();
-  lifetime.cancellation.subscribe({ onCancel: (reason) => stream?.destroy(reason) });
-  void received.then(() => lifetime.release());
+  const ended = lifetime.cancellation.race(received).catch((reason: unknown) => stream?.destroy(reason as Error));
+  void ended.then(() => lifetime.release());
 }
 
 /** A stream that a handler has begun to read may feed the answer's body, so it stays open until that body closes. */
