@@ -1,6 +1,7 @@
 import { clientRule } from '../client/client-settings.js';
 import { OptionPath } from '../options/option-path.js';
 import { adaptWith } from '../options/option-rule.js';
+import { orUndefined } from '../support/or-undefined.js';
 import { isRecord } from '../support/records.js';
 
 export const CLIENTS = 'HttpClients';
@@ -19,19 +20,11 @@ export function identityOf(path: readonly string[]): string {
   const written = (path.at(-1) ?? '').toLowerCase();
   if (path.length < 3 || sectionNamed(path[0] ?? '') !== CLIENTS) return written;
   const keys = path.slice(2);
-  try {
-    let adapted = adaptWith(
-      clientRule,
-      keys.reduceRight<unknown>((value, key) => ({ [key]: value }), undefined),
-      new OptionPath(undefined),
-    );
-    for (let depth = 1; depth < keys.length; depth++)
-      adapted = isRecord(adapted) ? Object.values(adapted)[0] : undefined;
-    return (isRecord(adapted) ? Object.keys(adapted)[0]?.toLowerCase() : undefined) ?? written;
-  } catch {
-    // An unknown key is reported when the settings are read.
-    return written;
-  }
+  const nested = keys.reduceRight<unknown>((value, key) => ({ [key]: value }), undefined);
+  // An unknown key is reported when the settings are read.
+  let adapted = orUndefined(() => adaptWith(clientRule, nested, new OptionPath(undefined)));
+  for (let depth = 1; depth < keys.length; depth++) adapted = isRecord(adapted) ? Object.values(adapted)[0] : undefined;
+  return (isRecord(adapted) ? Object.keys(adapted)[0]?.toLowerCase() : undefined) ?? written;
 }
 
 /** Whether `path` is a client's `headers` or `query`. */

@@ -4,6 +4,7 @@ import { parseServiceName, variableSpelling } from '../features/discovery/servic
 import { urlRule } from '../message/url/address-rules.js';
 import { OptionPath } from '../options/option-path.js';
 import { adaptWith } from '../options/option-rule.js';
+import { orUndefined } from '../support/or-undefined.js';
 import { isRecord } from '../support/records.js';
 import { isIndex } from './option-names.js';
 
@@ -84,16 +85,8 @@ export function usesServices(services: Services, layers: readonly unknown[]): bo
   if (discovery !== undefined) return discovery !== false;
   const names = new Set(Object.keys(services).map(variableSpelling));
   return [topmost('baseUrl'), topmost('allowedOrigins')].flat().some((url) => {
-    const service = serviceAt(url);
+    // The URL may be absent or invalid. An invalid one is reported with the client's other options.
+    const service = orUndefined(() => parseServiceName(urlRule.read(url, new OptionPath(undefined)).origin));
     return service !== undefined && (service.schemes.length > 1 || names.has(variableSpelling(service.name)));
   });
-}
-
-function serviceAt(url: unknown): ReturnType<typeof parseServiceName> {
-  try {
-    return parseServiceName(urlRule.read(url, new OptionPath(undefined)).origin);
-  } catch {
-    // The URL is absent or invalid. An invalid one is reported with the client's other options.
-    return undefined;
-  }
 }

@@ -10,3 +10,10 @@ export function messageOf(error: unknown): string {
   if (typeof message === 'string') return message;
   return typeof error === 'string' ? error : 'an error with no message';
 }
+
+/** A rejection handler that ignores errors with these codes, and rethrows any other. */
+export function unlessCode(...codes: string[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!codes.includes(codeOf(error) ?? '')) throw error;
+  };
+}

@@ -2,6 +2,7 @@ import { brand } from '../errors/brand.js';
 import { defineHidden } from '../errors/hidden-properties.js';
 import { type HttpFailureInit, HttpRequestException } from '../errors/http-request-exception.js';
 import { type ProblemDetails, readProblem } from '../errors/problem-details.js';
+import { orUndefined } from '../support/or-undefined.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 
 /** What an `HttpResponseException` is made from. Give `body` or `data`; the other follows from it. */
@@ -38,10 +39,5 @@ export class HttpResponseException extends HttpRequestException {
 brand(HttpResponseException, 'HttpResponseException');
 
 export function parseIfJson(text: string, parse: (text: string) => unknown): unknown {
-  if (text === '') return undefined;
-  try {
-    return parse(text);
-  } catch {
-    return undefined;
-  }
+  return text === '' ? undefined : orUndefined(() => parse(text));
 }

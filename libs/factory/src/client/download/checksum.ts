@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Rule } from '../../options/option-rule.js';
 import { group } from '../../options/shape-rules.js';
 import { text } from '../../options/value-rules.js';
+import { orUndefined } from '../../support/or-undefined.js';
 import { isRecord } from '../../support/records.js';
 
 export interface Checksum {
@@ -19,7 +20,7 @@ export const checksumRule: Rule<Checksum> = {
     if (!isRecord(written)) throw at.expected("{ algorithm, value }, or a string such as 'sha256:9f86…'", given);
     const { algorithm: name, value } = parts.read(written, at);
     const algorithm = name.trim().toLowerCase();
-    const length = digestLength(algorithm);
+    const length = orUndefined(() => createHash(algorithm).digest().length);
     if (length === undefined) throw at.error("names an algorithm that Node does not have. Use one such as 'sha256'.");
     const digest = decodeDigest(value.trim(), length);
     if (digest === undefined)
@@ -31,14 +32,6 @@ export const checksumRule: Rule<Checksum> = {
 function splitChecksum(checksum: string): object | undefined {
   const [, algorithm, value] = /^([\w-]+):(.*)$/.exec(checksum) ?? /^(\w+)-(.*)$/.exec(checksum) ?? [];
   return algorithm === undefined ? undefined : { algorithm, value };
-}
-
-function digestLength(algorithm: string): number | undefined {
-  try {
-    return createHash(algorithm).digest().length;
-  } catch {
-    return undefined;
-  }
 }
 
 function decodeDigest(value: string, length: number): Buffer | undefined {

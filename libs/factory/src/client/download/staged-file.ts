@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { promises as fs } from 'node:fs';
 import { dirname, sep } from 'node:path';
-import { codeOf } from '../../errors/error-code.js';
+import { codeOf, unlessCode } from '../../errors/error-code.js';
 import type { LocalFile } from '../../message/body/local-file.js';
 
 // What FAT, some network shares and object storage mounts answer to a hard link.
@@ -86,10 +86,4 @@ async function moveUnlessTaken(from: string, to: string): Promise<void> {
     await fs.unlink(to).catch(() => undefined);
     throw error;
   }
-}
-
-function unlessCode(...codes: string[]): (error: unknown) => undefined {
-  return (error) => {
-    if (!codes.includes(codeOf(error) ?? '')) throw error;
-  };
 }

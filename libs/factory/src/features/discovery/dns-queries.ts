@@ -1,5 +1,6 @@
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
+import { unlessCode } from '../../errors/error-code.js';
 import { optional, refine } from '../../options/option-rule.js';
 import { listOf } from '../../options/shape-rules.js';
 import { check } from '../../options/value-rules.js';
@@ -64,12 +65,7 @@ export async function withChannel<T>(
 
 /** A query's records, or an empty list if DNS says that there are none. Any other failure is rethrown. */
 export async function recordsOf<T>(query: Promise<T[]>): Promise<T[]> {
-  try {
-    return await query;
-  } catch (error) {
-    if (['ENOTFOUND', 'ENODATA', 'EBADNAME'].includes((error as NodeJS.ErrnoException).code ?? '')) return [];
-    throw error;
-  }
+  return (await query.catch(unlessCode('ENOTFOUND', 'ENODATA', 'EBADNAME'))) ?? [];
 }
 
 /** A and AAAA records. Some servers fail on AAAA alone, and the A records are then still used. */

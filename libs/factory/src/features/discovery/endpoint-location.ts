@@ -1,15 +1,12 @@
 import type { HttpResponse } from '../../message/http-response.js';
 import { resolveReference, type Target } from '../../message/url/url.js';
+import { orUndefined } from '../../support/or-undefined.js';
 import type { Endpoint } from './balancer.js';
 
 /** The target of a redirect; `undefined` if `Location` is missing or invalid, which the redirects step reports. */
 export function locationOf({ headers }: HttpResponse, base: string): Target | undefined {
   const [location] = headers.getAll('location');
-  try {
-    return location === undefined ? undefined : resolveReference(location, base);
-  } catch {
-    return undefined;
-  }
+  return location === undefined ? undefined : orUndefined(() => resolveReference(location, base));
 }
 
 /** Whether a URL points at an endpoint: under its path prefix, and at its address or its `Host` header. */

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { clientRule } from '../../client/client-settings.js';
 import { OptionPath } from '../../options/option-path.js';
 import { conflictIn } from '../../options/option-rule.js';
+import { orUndefined } from '../../support/or-undefined.js';
 import type { RawOptions } from './declaration.js';
 
 const LISTS = ['handlers', 'attemptHandlers', 'onEvent'];
@@ -30,10 +31,6 @@ function sameItems(one: readonly unknown[], other: readonly unknown[]): boolean 
 /** Whether two spellings give the same value, as `'30s'` and `30_000` do. */
 function readAlike(one: RawOptions, other: RawOptions): boolean {
   const at = new OptionPath(undefined);
-  try {
-    return isDeepStrictEqual(clientRule.read(one, at), clientRule.read(other, at));
-  } catch {
-    // A partial value, which other layers complete, fails validation by itself.
-    return false;
-  }
+  // A partial value, which other layers complete, fails validation by itself.
+  return orUndefined(() => isDeepStrictEqual(clientRule.read(one, at), clientRule.read(other, at))) ?? false;
 }

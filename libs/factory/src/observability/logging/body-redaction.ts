@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { orUndefined } from '../../support/or-undefined.js';
 import { MASK } from '../../support/redaction.js';
 import type { SecretNames } from './secret-names.js';
 
@@ -83,9 +84,5 @@ function redactToken(token: string, names: SecretNames): string {
 
 function unquote(token: string): string {
   if (!token.startsWith('"')) return token;
-  try {
-    return JSON.parse(token) as string;
-  } catch {
-    return token.slice(1).replaceAll('\\', '');
-  }
+  return orUndefined(() => JSON.parse(token) as string) ?? token.slice(1).replaceAll('\\', '');
 }
