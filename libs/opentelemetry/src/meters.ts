@@ -8,16 +8,13 @@ import {
   type Observable,
   ValueType,
 } from '@opentelemetry/api';
-import type { HttpClientEvent, HttpClientStats } from 'nestjs-http-client-factory';
+import type { HttpClientEvent, HttpClientStats, HttpTelemetry } from 'nestjs-http-client-factory';
 import { CLIENT_NAME, SCOPE } from './attributes.js';
 
 const DURATION_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 const BREAKER_STATES = ['closed', 'open', 'half-open'] as const;
 
-export interface WatchedClient {
-  readonly name: string;
-  stats(): HttpClientStats;
-}
+export type WatchedClient = Parameters<HttpTelemetry['instrument']>[0];
 
 interface Reading {
   readonly level: 'active' | 'queued' | 'connections' | 'breakers';

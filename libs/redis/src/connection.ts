@@ -3,11 +3,6 @@ export interface RedisClient {
   eval(...args: never[]): unknown;
 }
 
-interface Script {
-  readonly keys: string[];
-  readonly arguments: string[];
-}
-
 /** The members that are used from ioredis and node-redis. Only ioredis has `status`. */
 interface Driver {
   readonly status?: string;
@@ -35,7 +30,7 @@ export class Connection {
     return undefined;
   }
 
-  eval(script: string, { keys, arguments: values }: Script): Promise<unknown> {
+  eval(script: string, { keys, arguments: values }: Record<'keys' | 'arguments', string[]>): Promise<unknown> {
     const { driver } = this;
     const { status, isReady = true } = driver;
     const ready = status === undefined ? isReady : status === 'ready' || status === 'wait';

@@ -6,13 +6,10 @@ import { propagationFeature } from '../features/propagation/propagation.js';
 import { redirectsFeature } from '../features/redirects/redirects.js';
 import { resilienceFeature } from '../features/resilience/resilience.js';
 import type { HttpClientEvent } from '../observability/events.js';
-import type { Rule } from '../options/option-rule.js';
 import type { HttpClientOptions } from './client-options.js';
 
 interface AnyFeature {
   readonly option: keyof HttpClientOptions;
-  readonly rule: Rule<unknown>;
-  readonly callRule?: CallRule<unknown, unknown>;
   readonly create: (settings: never, scope: FeatureScope<HttpClientEvent>) => FeatureState | undefined;
 }
 

@@ -1,8 +1,8 @@
 import { failureMessage, HttpRequestException } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import type { Read, Rule } from '../options/option-rule.js';
+import type { Rule } from '../options/option-rule.js';
 import { readCallOptions } from '../options/read-call-options.js';
-import { group } from '../options/shape-rules.js';
+import { group, type ReadFields } from '../options/shape-rules.js';
 import { nearestSpelling } from '../options/spelling.js';
 import { isRecord } from '../support/records.js';
 import { maskUrl } from '../support/redaction.js';
@@ -13,7 +13,7 @@ export function splitOptions<F extends Record<string, Rule<unknown>>>(
   fields: F,
   options: unknown,
   about: { client: string; url: string | URL },
-): [own: { readonly [K in keyof F]: Read<F[K]> }, call: StreamOptions] {
+): [own: ReadFields<F>, call: StreamOptions] {
   const given = options ?? {};
   try {
     if (!isRecord(given)) throw new InvalidInput('the options must be an object');

@@ -5,6 +5,7 @@ import { suggest } from './spelling.js';
 import { adaptBoolean } from './value-rules.js';
 
 type Fields = Record<string, Rule<unknown>>;
+export type ReadFields<F> = { readonly [K in keyof F]: Read<F[K]> };
 
 /**
  * An object with known keys, which merges key by key. `aliases` gives other names, in lower case, that a settings
@@ -13,7 +14,7 @@ type Fields = Record<string, Rule<unknown>>;
 export function group<F extends Fields>(
   fields: F,
   aliases: Record<string, keyof F & string> = {},
-): Rule<{ readonly [K in keyof F]: Read<F[K]> }> {
+): Rule<ReadFields<F>> {
   const rules = new Map<string, Rule<unknown>>(Object.entries(fields));
   const keys = [...rules.keys()];
   const spellings = new Map([...keys.map((key) => [key.toLowerCase(), key] as const), ...Object.entries(aliases)]);
@@ -23,7 +24,7 @@ export function group<F extends Fields>(
       for (const key of Object.keys(value)) if (!rules.has(key)) throw unknownKey(key, keys, at);
       const result: Record<string, unknown> = {};
       for (const [key, rule] of rules) result[key] = rule.read(value[key], at.child(key));
-      return result as { readonly [K in keyof F]: Read<F[K]> };
+      return result as ReadFields<F>;
     },
     merge(under, over): unknown {
       if (!isRecord(under) || !isRecord(over)) return over;
@@ -50,7 +51,7 @@ export function group<F extends Fields>(
 }
 
 /** An object with known keys, of which only those that are given are read and merged. The rest stay unset. */
-export function overrides<F extends Fields>(fields: F): Rule<{ readonly [K in keyof F]?: Read<F[K]> }> {
+export function overrides<F extends Fields>(fields: F): Rule<Partial<ReadFields<F>>> {
   const rules = Object.entries(fields);
   return {
     read(value, at) {
@@ -59,7 +60,7 @@ export function overrides<F extends Fields>(fields: F): Rule<{ readonly [K in ke
         if (!Object.hasOwn(fields, key) && value[key] !== undefined) throw unknownKey(key, Object.keys(fields), at);
       const result: Record<string, unknown> = {};
       for (const [key, rule] of rules) if (value[key] !== undefined) result[key] = rule.read(value[key], at.child(key));
-      return result as { readonly [K in keyof F]?: Read<F[K]> };
+      return result as Partial<ReadFields<F>>;
     },
     merge(under, over): unknown {
       if (!isRecord(over)) return over;

@@ -5,17 +5,11 @@ import { text } from '../../options/value-rules.js';
 import { orUndefined } from '../../support/or-undefined.js';
 import { isRecord } from '../../support/records.js';
 
-export interface Checksum {
-  /** As `createHash` takes it. */
-  readonly algorithm: string;
-  readonly digest: Buffer;
-}
-
 const parts = group({ algorithm: text, value: text });
 
 /** `{ algorithm, value }`, or both in a string as Docker (`sha256:…`) and npm (`sha512-…`) write them. */
-export const checksumRule: Rule<Checksum> = {
-  read(given, at): Checksum {
+export const checksumRule: Rule<{ readonly algorithm: string; readonly digest: Buffer }> = {
+  read(given, at) {
     const written = typeof given === 'string' ? splitChecksum(given.trim()) : given;
     if (!isRecord(written)) throw at.expected("{ algorithm, value }, or a string such as 'sha256:9f86…'", given);
     const { algorithm: name, value } = parts.read(written, at);

@@ -1,7 +1,7 @@
 import type { TransferProgress } from '../../message/body/payload.js';
 import type { HttpHeaders } from '../../message/http-headers.js';
-import { optional, type Read, withDefault } from '../../options/option-rule.js';
-import { group, switchable } from '../../options/shape-rules.js';
+import { optional, withDefault } from '../../options/option-rule.js';
+import { group, type ReadFields, switchable } from '../../options/shape-rules.js';
 import { callback, count, duration, flag } from '../../options/value-rules.js';
 import type { Duration } from '../../support/duration.js';
 import type { StreamOptions } from '../call-options.js';
@@ -52,4 +52,4 @@ export const downloadFields = {
   onProgress: optional(callback<(progress: TransferProgress) => void>()),
 };
 
-export type DownloadSettings = { readonly [K in keyof typeof downloadFields]: Read<(typeof downloadFields)[K]> };
+export type DownloadSettings = ReadFields<typeof downloadFields>;

@@ -1,4 +1,4 @@
-import { adaptWith, optional, refine, type Rule, withDefault } from '../../options/option-rule.js';
+import { adaptWith, optional, type Read, refine, type Rule, withDefault } from '../../options/option-rule.js';
 import { appendedListOf, group, listOf, switchable } from '../../options/shape-rules.js';
 import { adaptBoolean, count, oneOf, text } from '../../options/value-rules.js';
 
@@ -14,14 +14,7 @@ export interface LoggingOptions {
   redact?: readonly string[] | undefined;
 }
 
-export interface LoggingSettings {
-  readonly level: LoggingOptions['level'];
-  /** The headers to show besides the harmless ones, in lower case; `undefined` to log no headers. */
-  readonly headers: readonly string[] | undefined;
-  /** Bytes; `undefined` to log no bodies. */
-  readonly body: number | undefined;
-  readonly redact: readonly string[];
-}
+export type LoggingSettings = NonNullable<Read<typeof loggingRule>>;
 
 /** `false` reads as `undefined`, `true` as `whenTrue`, and anything else by `rule`. */
 function flagOr<T>(rule: Rule<T>, whenTrue: T): Rule<T | undefined> {
@@ -45,10 +38,12 @@ const name = refine(text, (written, at) => {
   return written.trim().toLowerCase();
 });
 
-export const loggingRule: Rule<LoggingSettings | undefined> = switchable(
+export const loggingRule = switchable(
   group({
     level: optional(oneOf('log', 'debug', 'verbose')),
+    /** The headers to show besides the harmless ones, in lower case; `undefined` to log no headers. */
     headers: flagOr(listOf(name), []),
+    /** Bytes; `undefined` to log no bodies. */
     body: flagOr(count(1, 65_536), 2048),
     redact: appendedListOf(name),
   }),

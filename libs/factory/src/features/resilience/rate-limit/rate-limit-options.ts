@@ -1,5 +1,4 @@
 import type { HttpRequest } from '../../../message/http-request.js';
-import type { OptionPath } from '../../../options/option-path.js';
 import { optional, type Read, refine, type Rule, withDefault } from '../../../options/option-rule.js';
 import { group } from '../../../options/shape-rules.js';
 import { callback, count, duration, oneOf, withMethods } from '../../../options/value-rules.js';
@@ -49,26 +48,19 @@ export interface RateLimitStore {
   readonly timeout?: Duration | undefined;
 }
 
-function readStore(store: RateLimitStore, at: OptionPath): StoreSettings {
-  return {
-    source: store,
-    onError: oneOf('local', 'reject').read(store.onError ?? 'local', at.child('onError')),
-    timeout: duration({ finite: true }).read(store.timeout ?? 250, at.child('timeout')),
-  };
-}
+const storeRule = refine(withMethods<RateLimitStore>('take'), (store, at) => ({
+  source: store,
+  onError: oneOf('local', 'reject').read(store.onError ?? 'local', at.child('onError')),
+  timeout: duration({ finite: true }).read(store.timeout ?? 250, at.child('timeout')),
+}));
 
 export const rateLimitRule = group({
   limit: count(1, 1_000_000_000),
   per: withDefault(duration({ finite: true }), 1000),
   maxWait: optional(duration({ zero: true })),
   partitionBy: optional(callback<(request: HttpRequest) => unknown>()),
-  store: optional(refine(withMethods<RateLimitStore>('take'), readStore)),
+  store: optional(storeRule),
 } satisfies Record<keyof RateLimitOptions, Rule<unknown>>);
 
-export interface StoreSettings {
-  readonly source: RateLimitStore;
-  readonly onError: 'local' | 'reject';
-  readonly timeout: number;
-}
-
+export type StoreSettings = Read<typeof storeRule>;
 export type RateLimitSettings = Read<typeof rateLimitRule>;
