@@ -5,12 +5,18 @@ import { HttpContentException } from '../errors/failure-exceptions.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { maskUrl } from '../support/redaction.js';
 import { decodeText, isBrokenUtf8 } from './body/charset.js';
-import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './body/payload.js';
+import {
+  chunkBytes,
+  encodeBody,
+  type HttpSerializer,
+  type OpenedContent,
+  type StreamedContent,
+} from './body/payload.js';
 import { closeBody } from './body/source-stream.js';
 import { layerHeaders } from './header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 import type { HttpRequest } from './http-request.js';
-import { notJson, responseFailure, statusFailure, tooLarge, validateBody } from './response-errors.js';
+import { alreadyRead, notJson, responseFailure, statusFailure, tooLarge, validateBody } from './response-errors.js';
 import type { StandardSchema } from './standard-schema.js';
 import { type EventStreamOptions, readEvents, type ServerSentEvent } from './streams/event-stream.js';
 import { type JsonLinesOptions, readJsonLines } from './streams/json-lines.js';
@@ -99,10 +105,7 @@ export class HttpResponse {
   get body(): Readable {
     this.claimed = true;
     if (this.buffering === undefined && this.stream !== undefined) return this.stream;
-    const open = async (): Promise<{ length: undefined; chunks: Buffer[] }> => ({
-      length: undefined,
-      chunks: [await this.bytes()],
-    });
+    const open = async (): Promise<OpenedContent> => ({ length: undefined, chunks: [await this.bytes()] });
     return Readable.from(bytesOf({ replayable: true, open }), { objectMode: false });
   }
 
@@ -217,11 +220,8 @@ export class HttpResponse {
   private async readStream(): Promise<Buffer> {
     const { stream } = this;
     this.claimed = true;
-    const gone = (): Error =>
-      responseFailure(this, HttpRequestException, 'the body has already been read as a stream, or discarded', {
-        code: 'InvalidRequest',
-      });
-    if (stream === undefined || stream.readableDidRead || (stream.destroyed && stream.errored === null)) throw gone();
+    if (stream === undefined || stream.readableDidRead || (stream.destroyed && stream.errored === null))
+      throw alreadyRead(this);
     const limit = this.request?.call.settings.maxResponseSize ?? DEFAULT_MAX_RESPONSE_SIZE;
     const parts: Buffer[] = [];
     let size = 0;
@@ -232,7 +232,7 @@ export class HttpResponse {
         parts.push(bytes);
       }
     } catch (error) {
-      throw codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && stream.errored === null ? gone() : error;
+      throw codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && stream.errored === null ? alreadyRead(this) : error;
     }
     return Buffer.concat(parts, size);
   }

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { Readable } from 'node:stream';
 import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
+import { HttpRequestException } from '../errors/http-request-exception.js';
 import { printable } from '../support/redaction.js';
 import { decodeText } from './body/charset.js';
 import { parseMediaType } from './body/media-type.js';
@@ -90,4 +91,14 @@ export function issuePlaces(issues: readonly SchemaIssue[]): string {
   return (
     printable(places.join(', ')) + (issues.length > places.length ? ` and ${issues.length - places.length} more` : '')
   );
+}
+
+/** `limit` names the option that was exceeded. */
+export function overLimit(response: ResponseParts, limit: string, reason: string): Error {
+  return responseFailure(response, HttpRequestException, reason, { code: 'ConfigurationLimitExceeded', limit });
+}
+
+export function alreadyRead(response: ResponseParts): Error {
+  const reason = 'the body has already been read as a stream, or discarded';
+  return responseFailure(response, HttpRequestException, reason, { code: 'InvalidRequest' });
 }

@@ -5,7 +5,7 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { chunkBytes, type TransferProgress } from '../../message/body/payload.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { HttpResponseException } from '../../message/http-response-exception.js';
-import { responseFailure } from '../../message/response-errors.js';
+import { overLimit, responseFailure } from '../../message/response-errors.js';
 import type { DownloadSettings } from './download-options.js';
 import { contentLength, contentRange, isSameVersion, strongValidator } from './ranges.js';
 import type { StagedFile } from './staged-file.js';
@@ -121,11 +121,7 @@ export class Transfer {
 
   private checkSize(response: HttpResponse, size: number): void {
     const { maxSize } = this.settings;
-    if (size <= maxSize) return;
-    const reason = `the file is larger than the "maxSize" of ${maxSize} bytes`;
-    throw responseFailure(response, HttpRequestException, reason, {
-      code: 'ConfigurationLimitExceeded',
-      limit: 'maxSize',
-    });
+    if (size > maxSize)
+      throw overLimit(response, 'maxSize', `the file is larger than the "maxSize" of ${maxSize} bytes`);
   }
 }

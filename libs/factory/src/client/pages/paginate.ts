@@ -3,7 +3,7 @@ import { HttpContentException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { wasRedirected } from '../../features/redirects/redirects.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import { responseFailure, validateBody } from '../../message/response-errors.js';
+import { overLimit, responseFailure, validateBody } from '../../message/response-errors.js';
 import type { Send } from '../call-kinds.js';
 import { splitOptions } from '../method-options.js';
 import { PageHistory } from './page-history.js';
@@ -43,10 +43,7 @@ export async function* paginate<T, Page>(
     else request = empty ? undefined : requests.fromAnswer(response, await next(page, response));
     if (request !== undefined && number >= maxPages) {
       const reason = `there are more pages than the "maxPages" of ${maxPages}; raise that, or leave the loop earlier`;
-      throw responseFailure(response, HttpRequestException, reason, {
-        code: 'ConfigurationLimitExceeded',
-        limit: 'maxPages',
-      });
+      throw overLimit(response, 'maxPages', reason);
     }
   }
 }

@@ -4,7 +4,7 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
 import { withDefault } from '../../options/option-rule.js';
 import { count } from '../../options/value-rules.js';
-import { responseFailure, type ResponseParts } from '../response-errors.js';
+import { alreadyRead, overLimit, responseFailure, type ResponseParts } from '../response-errors.js';
 
 /** The limit on one event or line, in bytes. */
 export const itemSizeRule = withDefault(count(1), 8 * 1024 * 1024);
@@ -24,9 +24,7 @@ export function readItems<T>(
 
   async function* run(): AsyncGenerator<T, undefined> {
     try {
-      if (body.readableDidRead || isDiscarded(body)) {
-        throw new InvalidInput('the body has already been read as a stream, or discarded');
-      }
+      if (body.readableDidRead || isDiscarded(body)) throw alreadyRead(response);
       yield* parse(body);
     } catch (error) {
       if (closed || (codeOf(error) === 'ERR_STREAM_PREMATURE_CLOSE' && isDiscarded(body))) return;
@@ -64,8 +62,5 @@ function isDiscarded(body: Readable): boolean {
 
 /** `what` is the subject of the message, and `option` the name of the limit. */
 export function itemTooLarge(response: ResponseParts, what: string, option: string, limit: number): Error {
-  return responseFailure(response, HttpRequestException, `${what} is larger than the "${option}" of ${limit} bytes`, {
-    code: 'ConfigurationLimitExceeded',
-    limit: option,
-  });
+  return overLimit(response, option, `${what} is larger than the "${option}" of ${limit} bytes`);
 }
