@@ -102,10 +102,7 @@ export function resolveSettings(name: string, layers: readonly OptionLayer[]): C
     if (options.auth !== undefined) ownsAuth = !shared;
     merged = mergeWith(clientRule, merged, options);
   }
-  if (lostBaseUrl)
-    throw at
-      .child('baseUrl')
-      .error('is undefined. Check the variable or setting that it comes from, or leave the key out.');
+  if (lostBaseUrl) throw at.child('baseUrl').unset();
   const settings = clientRule.read(merged, at);
   if (ownsAuth && settings.auth !== undefined && !originsOf(settings).trustsAny) {
     throw at

@@ -5,7 +5,7 @@ import { urlRule } from '../message/url/address-rules.js';
 import { OptionPath } from '../options/option-path.js';
 import { adaptWith } from '../options/option-rule.js';
 import { orUndefined } from '../support/or-undefined.js';
-import { isRecord } from '../support/records.js';
+import { indexedToArray, isRecord } from '../support/records.js';
 import { isIndex } from './option-names.js';
 
 /** Lists of endpoints by service and by endpoint name, as `discovery.services` takes them. */
@@ -57,7 +57,7 @@ function isJoined(address: unknown): boolean {
 
 /** The text of one value or of a list's items, where an item may be a description such as `{ url, weight }`. */
 function addressesIn(value: unknown): string[] {
-  const list = isRecord(value) && Object.keys(value).every(isIndex) ? Object.values(value) : value;
+  const list = indexedToArray(value);
   return (Array.isArray(list) ? list.map(addressOf) : [list]).filter((address) => typeof address === 'string');
 }
 

@@ -30,6 +30,11 @@ export class OptionPath {
   expected(what: string, value: unknown): HttpClientConfigurationError {
     return this.error(value === undefined ? `is missing: give ${what}.` : `must be ${what}, not ${describe(value)}.`);
   }
+
+  /** For a key that may be left out, but is present with no value. */
+  unset(): HttpClientConfigurationError {
+    return this.error('is undefined. Check the variable or setting that it comes from, or leave the key out.');
+  }
 }
 
 /** Names a value without quoting text, which may be a secret in the wrong place. */

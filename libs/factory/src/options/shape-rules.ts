@@ -1,4 +1,4 @@
-import { entriesOf, isRecord } from '../support/records.js';
+import { entriesOf, indexedToArray, isRecord } from '../support/records.js';
 import type { OptionPath } from './option-path.js';
 import { adaptWith, conflictIn, mergeWith, type Read, type Rule } from './option-rule.js';
 import { suggest } from './spelling.js';
@@ -113,12 +113,7 @@ export function listOf<T>(item: Rule<T>): Rule<readonly T[]> {
       if (!Array.isArray(value)) throw at.expected('an array', value);
       return Array.from(value, (entry: unknown, index) => item.read(entry, at.child(index)));
     },
-    adapt(value, at): unknown {
-      const indexed = isRecord(value) && Object.keys(value).every((key) => /^\d+$/.test(key));
-      return (indexed ? Object.values(value) : asArray(value)).map((entry, index) =>
-        adaptWith(item, entry, at.child(index)),
-      );
-    },
+    adapt: (value, at) => asArray(indexedToArray(value)).map((entry, index) => adaptWith(item, entry, at.child(index))),
   };
 }
 

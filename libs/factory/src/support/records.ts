@@ -29,3 +29,8 @@ export function mergeEntries(layers: readonly unknown[], keyOf = (key: string): 
   }
   return Object.fromEntries(entries);
 }
+
+/** Variables give a list as an object with the keys 0, 1 and so on. Any other value is returned unchanged. */
+export function indexedToArray(value: unknown): unknown {
+  return isRecord(value) && Object.keys(value).every((key) => /^\d+$/.test(key)) ? Object.values(value) : value;
+}

@@ -70,11 +70,8 @@ export const oauth2Rule: Rule<OAuth2Settings> = {
   ...fields,
   read(value, at) {
     const settings = fields.read(value, at);
-    if (settings.clientSecret === undefined && 'clientSecret' in (value as object)) {
-      throw at
-        .child('clientSecret')
-        .error('is undefined. Check the variable or setting that it comes from, or leave the key out.');
-    }
+    if (settings.clientSecret === undefined && 'clientSecret' in (value as object))
+      throw at.child('clientSecret').unset();
     return settings;
   },
 };

@@ -1,6 +1,7 @@
 import { isAbsoluteUrl } from '../../message/url/url.js';
 import { adaptWith, refine, type Rule } from '../../options/option-rule.js';
 import { recordOf } from '../../options/shape-rules.js';
+import { indexedToArray } from '../../support/records.js';
 import { type EndpointSettings, endpointsRule, isDescription } from './endpoint-rule.js';
 import { variableSpelling } from './service-name.js';
 import type { ServiceQuery, ServiceResolverFn } from './service-resolver.js';
@@ -16,17 +17,13 @@ const oneOrMany: Rule<readonly EndpointSettings[]> = {
 };
 const byEndpointName = recordOf(oneOrMany, lowerCase);
 
-function hasNames(value: unknown): boolean {
-  return isDescription(value) && !Object.keys(value).every((key) => /^\d+$/.test(key));
-}
-
 // This rule has no `merge`: a `default` list from a lower layer would hide the `https` list of an upper one.
 const serviceRule: Rule<ListedService> = {
   read(value, at): ListedService {
     if (isDescription(value)) return new Map(Object.entries(byEndpointName.read(value, at)));
     return new Map([['default', oneOrMany.read(value, at)]]);
   },
-  adapt: (value, at) => adaptWith(hasNames(value) ? byEndpointName : oneOrMany, value, at),
+  adapt: (value, at) => adaptWith(isDescription(indexedToArray(value)) ? byEndpointName : oneOrMany, value, at),
 };
 
 export const servicesRule = refine(recordOf(serviceRule, lowerCase), (services, at) => {
