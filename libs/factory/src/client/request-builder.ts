@@ -65,11 +65,7 @@ export class RequestBuilder {
   }
 }
 
-function withCallHeaders(
-  defaults: HttpHeaders,
-  { authorization }: Target,
-  given: HttpHeadersInit | undefined,
-): HttpHeaders {
+function withCallHeaders(defaults: HttpHeaders, { authorization }: Target, given?: HttpHeadersInit): HttpHeaders {
   const base = authorization === undefined ? defaults : mergeHeaders(defaults, { authorization });
   if (given === undefined) return base;
   const headers = mergeHeaders(base, given);

@@ -45,11 +45,7 @@ export function signalsOf(view: View | undefined, signal: AbortSignal | undefine
 }
 
 /** The view's parameters that a template uses, under the call's own. */
-export function paramsFor(
-  template: string,
-  view: View | undefined,
-  own: PathParams | undefined,
-): PathParams | undefined {
+export function paramsFor(template: string, view: View | undefined, own?: PathParams): PathParams | undefined {
   if (view?.params === undefined) return own;
   const used = Object.entries(view.params).filter(
     ([name]) => template.includes(`{${name}}`) || template.includes(`{+${name}}`),

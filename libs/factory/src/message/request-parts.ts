@@ -53,11 +53,7 @@ export function withContentType(headers: HttpHeaders, payload: Payload | undefin
 }
 
 /** The parts that change with a request's URL or query. */
-export function changeUrl(
-  request: RequestParts,
-  url: string | URL | undefined,
-  query: HttpQuery | undefined,
-): Partial<RequestParts> {
+export function changeUrl(request: RequestParts, url?: string | URL, query?: HttpQuery): Partial<RequestParts> {
   const target: Target = url === undefined ? request : resolveReference(String(url), request.origin + request.path);
   const [path, written] = splitQuery(target.path);
   return {

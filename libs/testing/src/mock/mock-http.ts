@@ -110,7 +110,7 @@ export class MockHttp implements PrimaryHandler {
     if (match === undefined) throw new Error(this.remember(unmatched(call, candidates)));
 
     const reply = match.route.take();
-    if (typeof reply !== 'function') return play(reply, call, request);
+    if (typeof reply !== 'function') return play(reply, request);
     let answer;
     try {
       checkAnswer((answer = await reply(call)));
@@ -119,7 +119,7 @@ export class MockHttp implements PrimaryHandler {
       this.remember(`The reply function of ${match.route.matcher.label} threw: ${String(error)}`);
       throw error;
     }
-    return play(answer, call, request);
+    return play(answer, request);
   }
 
   private add(method: string, url: string, conditions: MockConditions = {}): MockRoute {

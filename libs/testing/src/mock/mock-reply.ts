@@ -43,11 +43,7 @@ export function checkAnswer(answer: MockAnswer | HttpResponse): void {
 }
 
 /** @internal */
-export async function play(
-  answer: MockAnswer | HttpResponse,
-  call: MockCall,
-  request: HttpRequest,
-): Promise<HttpResponse> {
+export async function play(answer: MockAnswer | HttpResponse, request: HttpRequest): Promise<HttpResponse> {
   if (answer instanceof HttpResponse) return answer;
   const { error, status = error === undefined ? 200 : 500, headers, body, delay = 0 } = answer;
   if (delay > 0) await wait(delay, request.signal);
@@ -56,7 +52,7 @@ export async function play(
     throw typeof error === 'string' ? simulatedFailure(error, request) : error;
   }
   const response = new HttpResponse({ status, headers, body });
-  const hasBody = call.method !== 'HEAD' && status !== 204 && status !== 304;
+  const hasBody = request.method !== 'HEAD' && status !== 204 && status !== 304;
   return hasBody ? response : new HttpResponse({ status, headers: response.headers });
 }
 

@@ -41,10 +41,7 @@ function readParameters(scanner: Scanner): Map<string, string> {
 }
 
 function namesNext(relations = ''): boolean {
-  return relations
-    .toLowerCase()
-    .split(/[\s']+/)
-    .includes('next');
+  return /(?:^|[\s'])next(?:[\s']|$)/i.test(relations);
 }
 
 class Scanner {

@@ -41,7 +41,7 @@ export function readEvents(
     });
     let [anyBytes, anyEvent] = [false, false];
     // The standard ignores the content type's charset, and drops an event that is incomplete when the stream ends.
-    for await (const chunk of utf8Chunks(body, undefined)) {
+    for await (const chunk of utf8Chunks(body)) {
       anyBytes ||= chunk.length > 0;
       for (const line of lines.push(chunk)) {
         const event = builder.read(line);

@@ -7,10 +7,7 @@ const BOMS = [UTF8_BOM, Buffer.of(0xff, 0xfe), Buffer.of(0xfe, 0xff)];
 type Convert = (chunk: Buffer, last: boolean) => Buffer;
 
 /** A streamed text as UTF-8 with no BOM. Its encoding comes from a BOM, then `contentType`, then UTF-8. */
-export async function* utf8Chunks(
-  chunks: AsyncIterable<unknown>,
-  contentType: string | undefined,
-): AsyncGenerator<Buffer> {
+export async function* utf8Chunks(chunks: AsyncIterable<unknown>, contentType?: string): AsyncGenerator<Buffer> {
   let start: Buffer = Buffer.alloc(0);
   let convert: Convert | undefined;
   for await (const chunk of chunks) {

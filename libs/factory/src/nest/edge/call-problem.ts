@@ -1,3 +1,4 @@
+import { annotationsOf } from '../../errors/annotations.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
 import type { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { ProblemDetails } from '../../errors/problem-details.js';
@@ -12,13 +13,9 @@ const LONGEST_TYPE = 2048;
 const DEEPEST_ERRORS = 64;
 
 /** The problem for a failed call. Unless its status is forwarded, it holds nothing that the upstream sent. */
-export function callProblem(
-  error: HttpRequestException,
-  forward: readonly number[] | undefined,
-  callerHasGone: boolean,
-): ProblemDetails & { status: number } {
+export function callProblem(error: HttpRequestException, callerHasGone: boolean): ProblemDetails & { status: number } {
   const { code } = error;
-  if (error instanceof HttpResponseException && forward?.includes(error.status) === true)
+  if (error instanceof HttpResponseException && annotationsOf(error).problems?.forward?.includes(error.status) === true)
     return { ...standardProblem(error.status), ...forwardedMembers(error), code };
   return { ...standardProblem(statusFor(error, callerHasGone)), code };
 }

@@ -15,7 +15,8 @@ export class ProblemLog {
     const isCall = error instanceof HttpRequestException;
     const frames = isCall ? [] : framesOf(error);
     // Repeats are counted by the top stack frame, so that a frequent bug cannot hide a rare one.
-    const kind = isCall ? `${outcomeOf(error)} from "${printable(error.client)}"` : outcomeOf(error) + placeOf(frames);
+    const place = isCall ? `from "${printable(error.client)}"` : frames[0]?.trim();
+    const kind = place === undefined ? outcomeOf(error) : `${outcomeOf(error)} ${place}`;
     if (!this.repeats.admits(kind)) return;
     const message = printable(messageOf(error), 3000);
     const line = `${printable(what, 500)}: ${isCall ? message : `${outcomeOf(error)}: ${message}`} (traceId=${traceId})`;
@@ -34,8 +35,4 @@ function framesOf(error: unknown): string[] {
   if (typeof stack !== 'string') return [];
   const lines = stack.replace(messageOf(error), '').split('\n');
   return lines.filter((line) => line.startsWith('    at ')).map((line) => printable(line, 500));
-}
-
-function placeOf([frame]: readonly string[]): string {
-  return frame === undefined ? '' : ` ${frame.trim()}`;
 }

@@ -23,12 +23,7 @@ const STALE_HEADERS = [
   'transfer-encoding',
 ];
 
-export function sendProblem(
-  response: PlatformResponse,
-  status: number,
-  json: string,
-  retryAfter: string | undefined,
-): void {
+export function sendProblem(response: PlatformResponse, status: number, json: string, retryAfter?: string): void {
   const raw = rawOf(response);
   if (raw.headersSent) {
     cutShort(raw);

@@ -64,7 +64,7 @@ export function unmappedProblem(
 ): AnswerProblem {
   const problem =
     error instanceof HttpRequestException
-      ? callProblem(error, annotationsOf(error).problems?.forward, callerHasGone)
+      ? callProblem(error, callerHasGone)
       : (appProblem(error) ?? standardProblem(500));
   if (instance !== undefined) problem.instance ??= instance;
   problem.traceId ??= traceId;
