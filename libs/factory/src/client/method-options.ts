@@ -1,4 +1,4 @@
-import { failureMessage, HttpRequestException } from '../errors/http-request-exception.js';
+import { invalidRequest } from '../errors/http-request-exception.js';
 import { InvalidInput } from '../errors/invalid-input.js';
 import type { Rule } from '../options/option-rule.js';
 import { readCallOptions } from '../options/read-call-options.js';
@@ -27,9 +27,6 @@ export function splitOptions<F extends Record<string, Rule<unknown>>>(
   } catch (error) {
     if (!(error instanceof InvalidInput)) throw error;
     const method = isRecord(given) && typeof given.method === 'string' ? given.method.toUpperCase() : 'GET';
-    const { client } = about;
-    const url = maskUrl(String(about.url));
-    const message = failureMessage({ client, method, url }, error.message);
-    throw new HttpRequestException({ code: 'InvalidRequest', message, client, method, url });
+    throw invalidRequest({ client: about.client, method, url: maskUrl(String(about.url)) }, error.message);
   }
 }

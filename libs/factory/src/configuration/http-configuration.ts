@@ -45,12 +45,10 @@ export function readConfiguration(configuration: unknown): ReadConfiguration {
   };
   const [entries, at] = section(CLIENTS);
   const services = readServices(...section(SERVICES));
-  return assemble(
-    new Map(
-      entries.map(([name, options]) => [keyOf(name), { name: name.trim(), options: readClient(name, options, at) }]),
-    ),
-    (layers) => (usesServices(services, layers) ? { discovery: { services } } : undefined),
+  const clients = new Map(
+    entries.map(([name, options]) => [keyOf(name), { name: name.trim(), options: readClient(name, options, at) }]),
   );
+  return assemble(clients, (layers) => (usesServices(services, layers) ? { discovery: { services } } : undefined));
 }
 
 function assemble(

@@ -54,12 +54,16 @@ export class HttpRequestException extends Error {
 }
 brand(HttpRequestException, 'HttpRequestException');
 
+type CallFacts = Record<'client' | 'method' | 'url', string>;
+
 /** The message of a call's exception. `url` is already masked, and `reason` holds no secret. */
-export function failureMessage(
-  { client, method, url }: Record<'client' | 'method' | 'url', string>,
-  reason: string,
-): string {
+export function failureMessage({ client, method, url }: CallFacts, reason: string): string {
   return `HTTP client "${client}": ${method} ${url}: ${reason}`;
+}
+
+/** For a mistake that is found before a call has begun. */
+export function invalidRequest(facts: CallFacts, reason: string, cause?: Error): HttpRequestException {
+  return new HttpRequestException({ ...facts, code: 'InvalidRequest', message: failureMessage(facts, reason), cause });
 }
 
 function summarize(cause: unknown): unknown {

@@ -38,7 +38,8 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
     this.logger = settings.logging === undefined ? SILENT : logger;
     this.listeners = settings.onEvent;
     this.log = settings.logging && new CallLog(settings.logging, this, settings.auth);
-    this.telemetry = settings.telemetry && new ClientTelemetry(settings.telemetry, this, stats);
+    const { telemetry } = settings;
+    this.telemetry = telemetry && new ClientTelemetry(() => telemetry.instrument({ name, stats }));
   }
 
   readonly emit = (event: HttpClientEvent): void => {

@@ -1,5 +1,4 @@
 import { callOf } from '../call/call.js';
-import type { ClientScope } from '../call/client-scope.js';
 import { userStep } from '../call/user-step.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
@@ -45,12 +44,9 @@ export const telemetryRule: Rule<HttpTelemetry | undefined> = {
 
 /** One client's telemetry. A closed client still works, so its instrumentation is made again when it is needed. */
 export class ClientTelemetry {
-  private readonly open: () => HttpInstrumentation;
   private instrumentation: HttpInstrumentation | undefined = undefined;
 
-  constructor(telemetry: HttpTelemetry, { name }: ClientScope, stats: () => HttpClientStats) {
-    this.open = () => telemetry.instrument({ name, stats });
-  }
+  constructor(private readonly open: () => HttpInstrumentation) {}
 
   /**
    * Starts the instrumentation and returns its step. Call this last when building a client: a client with invalid options

@@ -1,5 +1,5 @@
 import { defineHidden } from '../../errors/hidden-properties.js';
-import { failureMessage, HttpRequestException } from '../../errors/http-request-exception.js';
+import { type HttpRequestException, invalidRequest } from '../../errors/http-request-exception.js';
 import { closeBody } from '../../message/body/source-stream.js';
 import { issuePlaces } from '../../message/response-errors.js';
 import type { SchemaResult, StandardSchema } from '../../message/standard-schema.js';
@@ -50,6 +50,5 @@ function accept(http: HttpClient, plan: EndpointPlan, part: string, result: Sche
 
 function refusal(http: HttpClient, plan: EndpointPlan, reason: string, cause?: Error): HttpRequestException {
   const facts = { client: http.name, method: plan.method, url: maskUrl(plan.url) };
-  const message = failureMessage(facts, `${printable(plan.name)}(): ${reason}`);
-  return new HttpRequestException({ ...facts, code: 'InvalidRequest', message, cause });
+  return invalidRequest(facts, `${printable(plan.name)}(): ${reason}`, cause);
 }

@@ -124,10 +124,7 @@ export class TokenStore {
   private refusalOf(token: string): Refusal {
     const refusal = this.refusals.get(token) ?? {};
     this.refusals.set(token, refusal);
-    for (const oldest of this.refusals.keys()) {
-      if (this.refusals.size <= MAX_REFUSALS) break;
-      this.refusals.delete(oldest);
-    }
+    if (this.refusals.size > MAX_REFUSALS) this.refusals.delete(this.refusals.keys().next().value ?? '');
     return refusal;
   }
 

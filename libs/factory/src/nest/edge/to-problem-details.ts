@@ -57,17 +57,13 @@ export function knownTraceId(error: unknown): string | undefined {
   return InboundContext.current()?.traceId ?? loggedTraceId(error);
 }
 
-export function unmappedProblem(
-  error: unknown,
-  { instance, traceId }: ProblemOccurrence,
-  callerHasGone: boolean,
-): AnswerProblem {
+export function unmappedProblem(error: unknown, occurrence: ProblemOccurrence, callerHasGone: boolean): AnswerProblem {
   const problem =
     error instanceof HttpRequestException
       ? callProblem(error, callerHasGone)
       : (appProblem(error) ?? standardProblem(500));
-  if (instance !== undefined) problem.instance ??= instance;
-  problem.traceId ??= traceId;
+  if (occurrence.instance !== undefined) problem.instance ??= occurrence.instance;
+  problem.traceId ??= occurrence.traceId;
   return problem;
 }
 

@@ -35,15 +35,10 @@ export class Connector {
   ) {}
 
   routeTo(destination: Destination): Route {
-    const proxy =
-      this.proxies === undefined || this.settings.socketPath !== undefined
-        ? undefined
-        : proxyFor(this.proxies, destination);
-    return {
-      destination,
-      proxy,
-      forwarded: proxy !== undefined && !destination.secure && this.settings.http2 !== 'prior-knowledge',
-    };
+    const { socketPath, http2 } = this.settings;
+    const proxy = this.proxies && socketPath === undefined ? proxyFor(this.proxies, destination) : undefined;
+    const forwarded = proxy !== undefined && !destination.secure && http2 !== 'prior-knowledge';
+    return { destination, proxy, forwarded };
   }
 
   /**
