@@ -32,10 +32,8 @@ export async function awaitEngine(
     if (cancellation.reason !== undefined) throw cancellation.reason;
     const engine = await cancellation.race(source.whenReady());
     const timeout = Math.max(1, Math.ceil(cancellation.remaining));
-    return [
-      engine,
-      timeout === Infinity ? invocation : { ...invocation, options: { ...(options as object), timeout } },
-    ];
+    if (timeout === Infinity) return [engine, invocation];
+    return [engine, { ...invocation, options: { ...(options as object), timeout } }];
   } finally {
     lifetime.release();
   }

@@ -34,10 +34,8 @@ export function readConfiguration(configuration: unknown): ReadConfiguration {
     );
   }
   const top = new SettingsPath(configuration);
-  const sections = distinct(
-    Object.entries(configuration).filter(([key]) => sectionNamed(key) !== undefined),
-    top,
-  );
+  const known = Object.entries(configuration).filter(([key]) => sectionNamed(key) !== undefined);
+  const sections = distinct(known, top);
   const section = (name: string): [entries: [string, unknown][], at: SettingsPath] => {
     const [key, value] = sections.find(([written]) => sectionNamed(written) === name) ?? [name, {}];
     if (!isRecord(value)) throw top.child(key).expected('an object with names as its keys', value);

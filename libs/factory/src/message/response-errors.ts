@@ -44,13 +44,8 @@ export function statusFailure(response: ResponseParts): HttpResponseException {
   const data = parseIfJson(body, (text) => response.serializer.parse(text));
   // The message uses the standard reason phrase, since the server's own is untrusted text.
   const reason = `the upstream answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
-  return responseFailure(response, HttpResponseException, reason, {
-    status,
-    headers,
-    body,
-    data,
-    responseUrl: response.url,
-  });
+  const init = { status, headers, body, data, responseUrl: response.url };
+  return responseFailure(response, HttpResponseException, reason, init);
 }
 
 export function tooLarge(limit: number): [reason: string, init: { code: 'ConfigurationLimitExceeded'; limit: string }] {
@@ -83,14 +78,13 @@ export async function validateBody<T>(
 }
 
 export function issuePlaces(issues: readonly SchemaIssue[]): string {
-  const places = issues
-    .slice(0, 5)
-    .map(
-      ({ path = [] }) => path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.') || '(root)',
-    );
-  return (
-    printable(places.join(', ')) + (issues.length > places.length ? ` and ${issues.length - places.length} more` : '')
-  );
+  const shown = issues.slice(0, 5);
+  const more = issues.length > shown.length ? ` and ${issues.length - shown.length} more` : '';
+  return printable(shown.map(placeOf).join(', ')) + more;
+}
+
+function placeOf({ path = [] }: SchemaIssue): string {
+  return path.map((step) => String(typeof step === 'object' ? step.key : step)).join('.') || '(root)';
 }
 
 /** `limit` names the option that was exceeded. */

@@ -126,10 +126,8 @@ export class PageRequests {
     }
     const written = String(url);
     const hasUserInfo = isAbsoluteUrl(written) && written.includes('@') && URL.canParse(written);
-    return layerHeaders(
-      { authorization: hasUserInfo ? parseTarget(written).authorization : undefined },
-      options.headers,
-    );
+    const authorization = hasUserInfo ? parseTarget(written).authorization : undefined;
+    return layerHeaders({ authorization }, options.headers);
   }
 }
 

@@ -80,10 +80,8 @@ function tokenStep(tokens: TokenStore): HttpHandlerFn {
 
 function fail({ call }: HttpRequest, error: unknown): never {
   if (!(error instanceof TokenError)) throw error;
-  throw call.fail(HttpRequestException, `no token: ${error.message}`, {
-    code: 'UserAuthenticationError',
-    cause: error.cause,
-  });
+  const { message, cause } = error;
+  throw call.fail(HttpRequestException, `no token: ${message}`, { code: 'UserAuthenticationError', cause });
 }
 
 /** Skips the validation of `request.with()`, since the name and the value have been checked already. */

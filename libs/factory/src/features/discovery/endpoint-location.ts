@@ -10,10 +10,8 @@ export function locationOf({ headers }: HttpResponse, base: string): Target | un
 }
 
 /** Whether a URL points at an endpoint: under its path prefix, and at its address or its `Host` header. */
-export function isOnEndpoint(
-  target: Target,
-  { origin, prefix, host }: Pick<Endpoint, 'origin' | 'prefix' | 'host'>,
-): boolean {
+export function isOnEndpoint(target: Target, endpoint: Pick<Endpoint, 'origin' | 'prefix' | 'host'>): boolean {
+  const { origin, prefix, host } = endpoint;
   if (!target.path.startsWith(prefix) || !/^(?:[/?]|$)/.test(target.path.slice(prefix.length))) return false;
   return target.origin === origin || (host !== undefined && target.origin === originUnder(host, origin));
 }

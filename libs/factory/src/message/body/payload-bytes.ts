@@ -39,8 +39,6 @@ async function collect(content: StreamedContent, call: RequestCall, maxSize: num
     throw unreadableBody(call, error);
   }
   if (size <= maxSize) return Buffer.concat(parts, size);
-  throw call.fail(HttpRequestException, `the body is larger than the ${maxSize} bytes that request.bytes() may hold`, {
-    code: 'ConfigurationLimitExceeded',
-    limit: 'maxSize',
-  });
+  const reason = `the body is larger than the ${maxSize} bytes that request.bytes() may hold`;
+  throw call.fail(HttpRequestException, reason, { code: 'ConfigurationLimitExceeded', limit: 'maxSize' });
 }

@@ -76,11 +76,8 @@ function encodeNative(source: object): Payload | undefined {
   if (TO_PAYLOAD in source) return (source as { [TO_PAYLOAD](): Payload })[TO_PAYLOAD]();
   const tag = (source as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
   if (tag === 'URLSearchParams') {
-    return {
-      source,
-      contentType: 'application/x-www-form-urlencoded',
-      content: Buffer.from((source as URLSearchParams).toString()),
-    };
+    const content = Buffer.from((source as URLSearchParams).toString());
+    return { source, contentType: 'application/x-www-form-urlencoded', content };
   }
   if (tag === 'FormData' && Symbol.iterator in source) {
     const { contentType, open } = encodeMultipart(source as FormData);

@@ -50,12 +50,9 @@ export function withBeside(beside: RawOptions, result: RawOptions, at: OptionPat
   for (const key of HANDLER_KEYS) {
     const [type] = handlerClassesIn({ [key]: result[key] });
     if (type === undefined) continue;
-    throw at
-      .child(key)
-      .error(
-        `has the class ${type.name} in the result of a factory, too late for Nest to make it. ` +
-          `Put "${key}" beside the factory, or inject the handler and give its instance.`,
-      );
+    const problem = `has the class ${type.name} in the result of a factory, too late for Nest to make it.`;
+    const fix = `Put "${key}" beside the factory, or inject the handler and give its instance.`;
+    throw at.child(key).error(`${problem} ${fix}`);
   }
   return mergeWith(clientRule, beside, result) as RawOptions;
 }

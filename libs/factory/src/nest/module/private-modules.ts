@@ -52,11 +52,8 @@ export function modulesForClients(declarations: readonly Declaration<'register'>
     );
     if (injectsNothing(first)) providers.push({ provide: DECLARATIONS, useValue: members });
     else imports.push(optionsModule(first, exports));
-    define(module, {
-      imports: [...first.imports, ...siblings.map((sibling) => sibling.module)],
-      providers,
-      exports: tokens,
-    });
+    const needed = [...first.imports, ...siblings.map((sibling) => sibling.module)];
+    define(module, { imports: needed, providers, exports: tokens });
   }
   if (global) {
     // The call's own module cannot be the global one: Nest would add it to the imports of every module, and the

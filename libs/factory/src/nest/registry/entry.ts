@@ -50,13 +50,8 @@ export function findEntries(modules: ModulesContainer, lazy: boolean): Entry[] {
     if (provider === undefined) return [];
     const dynamicModule = importers.get(host) ?? host;
     const owner = importers.get(dynamicModule) ?? dynamicModule;
-    return (valueOf(provider) as Declaration[]).map((declaration) => ({
-      declaration,
-      host,
-      dynamicModule,
-      owner,
-      lazy,
-    }));
+    const declarations = valueOf(provider) as Declaration[];
+    return declarations.map((declaration) => ({ declaration, host, dynamicModule, owner, lazy }));
   });
 }
 

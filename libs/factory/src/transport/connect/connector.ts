@@ -50,9 +50,8 @@ export class Connector {
     const { connectTimeout, http2 } = this.settings;
     const limit = cancellation.child();
     const timer = startTimer(() => {
-      limit.cancel(
-        new TransportFault('Timeout', `no connection within the "connectTimeout" of ${formatDuration(connectTimeout)}`),
-      );
+      const reason = `no connection within the "connectTimeout" of ${formatDuration(connectTimeout)}`;
+      limit.cancel(new TransportFault('Timeout', reason));
     }, connectTimeout);
     let socket: Socket | undefined;
     let reachingProxy = proxy !== undefined;
@@ -83,10 +82,8 @@ export class Connector {
     // Only the checked addresses are connected to, with no second lookup, which prevents DNS rebinding.
     const allowed = addresses.filter((address) => this.mayConnectTo?.(address) ?? true);
     if (path === undefined && allowed.length === 0) {
-      throw new TransportFault(
-        'DestinationNotAllowed',
-        `${printable(peer.host)} has no public address, and "blockPrivateAddresses" is on`,
-      );
+      const reason = `${printable(peer.host)} has no public address, and "blockPrivateAddresses" is on`;
+      throw new TransportFault('DestinationNotAllowed', reason);
     }
     try {
       const targets =
@@ -94,11 +91,8 @@ export class Connector {
       return await firstToConnect(targets, limit);
     } catch (error) {
       if (error === limit.reason) throw error;
-      throw new TransportFault(
-        'ConnectionError',
-        `could not connect to ${printable(path ?? authorityOf(peer))}`,
-        error,
-      );
+      const reason = `could not connect to ${printable(path ?? authorityOf(peer))}`;
+      throw new TransportFault('ConnectionError', reason, error);
     }
   }
 }
@@ -111,10 +105,7 @@ async function handshakeDone(socket: Socket): Promise<void> {
   } catch (error) {
     if (codeOf(error)?.includes('NO_APPLICATION_PROTOCOL') !== true)
       throw new TransportFault('SecureConnectionError', 'the TLS handshake failed', error);
-    throw new TransportFault(
-      'VersionNegotiationError',
-      'the server speaks no HTTP version that "connections.http2" allows',
-      error,
-    );
+    const reason = 'the server speaks no HTTP version that "connections.http2" allows';
+    throw new TransportFault('VersionNegotiationError', reason, error);
   }
 }

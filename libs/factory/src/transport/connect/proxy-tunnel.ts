@@ -16,11 +16,10 @@ export function openTunnel(socket: Socket, proxy: Proxy, destination: Destinatio
       if (fault === undefined) resolve();
       else reject(typeof fault === 'string' ? new TransportFault('ProxyTunnelError', fault, cause) : fault);
     };
-    const closed = (error: unknown): void =>
-      finish(
-        'the proxy closed the connection before it opened a tunnel',
-        typeof error === 'object' ? error : undefined,
-      );
+    const closed = (error: unknown): void => {
+      const cause = typeof error === 'object' ? error : undefined;
+      finish('the proxy closed the connection before it opened a tunnel', cause);
+    };
     const read = (): void => {
       for (let chunk = socket.read() as Buffer | null; chunk !== null; chunk = socket.read() as Buffer | null)
         answer += chunk.toString('latin1');

@@ -135,9 +135,8 @@ export class Http2Exchange implements ExchangeControl {
     const { receiver } = this;
     if (receiver.finished) return;
     if (!this.whole) {
-      receiver.onTransportError(
-        new TransportFault('ResponseEnded', 'the server ended the stream before the body was complete'),
-      );
+      const reason = 'the server ended the stream before the body was complete';
+      receiver.onTransportError(new TransportFault('ResponseEnded', reason));
       return;
     }
     // The response is complete, so the rest of an unfinished upload is aborted.

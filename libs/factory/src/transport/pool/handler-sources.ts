@@ -53,11 +53,8 @@ export class SocketHandlerSource implements HandlerSource {
     if (this.tls === undefined) return undefined;
     const { connections, proxy, decompress } = this.settings;
     this.expire();
-    const handler = new SocketHandler(
-      new Connector(connections, this.tls, proxy === false ? undefined : proxy, this.guard),
-      this.count,
-      decompress,
-    );
+    const connector = new Connector(connections, this.tls, proxy === false ? undefined : proxy, this.guard);
+    const handler = new SocketHandler(connector, this.count, decompress);
     this.handler = handler;
     return (request) => handler.handle(request);
   }

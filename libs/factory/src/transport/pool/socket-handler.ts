@@ -96,9 +96,8 @@ export class SocketHandler {
   private addPool(key: string, { origin, headers, call }: HttpRequest): OriginPool {
     const destination = destinationOf(origin, headers.get('host'));
     if (destination === undefined) {
-      throw call.fail(HttpRequestException, 'a URL that offers two schemes needs "discovery" to choose one', {
-        code: 'InvalidRequest',
-      });
+      const reason = 'a URL that offers two schemes needs "discovery" to choose one';
+      throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest' });
     }
     const pool: OriginPool = new OriginPool(this.connector.routeTo(destination), this.connector, this.count, () => {
       if (this.pools.get(key) === pool) this.pools.delete(key);
