@@ -105,9 +105,8 @@ export function resolveSettings(name: string, layers: readonly OptionLayer[]): C
   if (lostBaseUrl) throw at.child('baseUrl').unset();
   const settings = clientRule.read(merged, at);
   if (ownsAuth && settings.auth !== undefined && !originsOf(settings).trustsAny) {
-    throw at
-      .child('auth')
-      .error('has no origin that it may go to. Set "baseUrl", or list the origins in "allowedOrigins".');
+    const problem = 'has no origin that it may go to. Set "baseUrl", or list the origins in "allowedOrigins".';
+    throw at.child('auth').error(problem);
   }
   if (settings.blockPrivateAddresses !== undefined && settings.proxy !== undefined && settings.proxy !== false) {
     throw at

@@ -1,5 +1,5 @@
 import type { HttpHandler, HttpHandlerFn } from '../message/http-handler.js';
-import type { Rule } from '../options/option-rule.js';
+import { byIdentity, type Rule } from '../options/option-rule.js';
 import { check } from '../options/value-rules.js';
 import type { PrimaryHandler, PrimaryHandlerFactory } from '../transport/custom-handler.js';
 
@@ -24,11 +24,6 @@ export function hasHandle(value: unknown): boolean {
 }
 
 export function handlerRule<T>(): Rule<T> {
-  return {
-    ...check(
-      'a function, an object with handle() or an injectable class',
-      (value) => typeof value === 'function' || hasHandle(value),
-    ),
-    conflict: (_one, _other, at) => at,
-  };
+  const accepts = (value: unknown): boolean => typeof value === 'function' || hasHandle(value);
+  return byIdentity(check('a function, an object with handle() or an injectable class', accepts));
 }

@@ -45,3 +45,8 @@ export function withDefault<T>(rule: Rule<T>, fallback: unknown): Rule<T> {
 export function refine<T, U>(rule: Rule<T>, next: (value: T, at: OptionPath) => U): Rule<U> {
   return { ...rule, read: (value, at) => next(rule.read(value, at), at) };
 }
+
+/** Makes two layers conflict unless they give the very same value. */
+export function byIdentity<T>(rule: Rule<T>): Rule<T> {
+  return { ...rule, conflict: (_one, _other, at) => at };
+}

@@ -1,5 +1,5 @@
 import { DURATION_FORMS, parseDuration } from '../support/duration.js';
-import type { Rule } from './option-rule.js';
+import { byIdentity, type Rule } from './option-rule.js';
 
 /** Makes a rule from a predicate. `what` completes "must be …". */
 export function check<T>(what: string, accepts: (value: unknown) => boolean): Rule<T> {
@@ -90,8 +90,5 @@ export function callback<T extends (...args: never[]) => unknown>(): Rule<T> {
 export function withMethods<T>(...methods: (keyof T & string)[]): Rule<T> {
   const accepts = (value: unknown): boolean =>
     methods.every((method) => typeof (value as Record<string, unknown> | null | undefined)?.[method] === 'function');
-  return {
-    ...check(`an object with ${methods.map((method) => `${method}()`).join(' and ')}`, accepts),
-    conflict: (_one, _other, at) => at,
-  };
+  return byIdentity(check(`an object with ${methods.map((method) => `${method}()`).join(' and ')}`, accepts));
 }

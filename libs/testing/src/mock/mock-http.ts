@@ -102,7 +102,7 @@ export class MockHttp implements PrimaryHandler {
   /** Answers a request. The client calls this. */
   async handle(request: HttpRequest): Promise<HttpResponse> {
     const received = await readCall(request);
-    const candidates = this.routes.map((route) => compare(route, received, request.template));
+    const candidates = this.routes.map((route) => ({ ...route.compare(received, request.template), route }));
     const [match] = candidates.filter(({ differences }) => differences.length === 0).sort(bySpecificity);
     const call = { ...received, params: match?.params ?? {} };
     this.log.add({ call, route: match?.route });
@@ -136,12 +136,6 @@ export class MockHttp implements PrimaryHandler {
 
 function newLog(): RequestLog<Entry> {
   return new RequestLog(({ call }) => call.bytes.length);
-}
-
-function compare(route: MockRoute, call: MockCall, template: string | undefined): Candidate {
-  const comparison = route.matcher.compare(call, template);
-  if (route.exhaustion !== undefined) comparison.differences.push(route.exhaustion);
-  return { ...comparison, route };
 }
 
 function bySpecificity({ route: one }: Candidate, { route: other }: Candidate): number {

@@ -1,6 +1,6 @@
 import type { MockCall } from './mock-call.js';
 import { checkAnswer, type MockReply } from './mock-reply.js';
-import type { RequestMatcher } from './request-matcher.js';
+import type { Comparison, RequestMatcher } from './request-matcher.js';
 
 /** A kind of request that a `MockHttp` expects, and its answers. With no reply, it answers an empty 200. */
 export class MockRoute {
@@ -43,9 +43,11 @@ export class MockRoute {
     return this;
   }
 
-  /** @internal Why the route answers no more, if that is so. */
-  get exhaustion(): string | undefined {
-    return this.used < (this.limit ?? Infinity) ? undefined : `it is used up, after times(${this.used})`;
+  /** @internal How a request differs from what the route answers. A route that is used up answers nothing. */
+  compare(call: MockCall, template: string | undefined): Comparison {
+    const comparison = this.matcher.compare(call, template);
+    if (this.used >= (this.limit ?? Infinity)) comparison.differences.push(`it is used up, after times(${this.used})`);
+    return comparison;
   }
 
   /** @internal The problem for `verify()` to report if the route got too few requests. */

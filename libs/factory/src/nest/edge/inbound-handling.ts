@@ -7,10 +7,6 @@ import { inboundContextMiddleware } from './inbound-context.middleware.js';
 import type { ProblemDetailsOptions } from './problem-details-options.js';
 import { ProblemDetailsFilter } from './problem-details.filter.js';
 
-export interface InboundHandling {
-  readonly filter: ProblemDetailsFilter | undefined;
-}
-
 @Catch()
 class AllProblemsFilter extends ProblemDetailsFilter {}
 
@@ -37,12 +33,12 @@ export function installInboundHandling(
   config: ApplicationConfig,
   adapterHost: HttpAdapterHost,
   problemDetails: ProblemDetailsOptions | undefined,
-): InboundHandling {
+): ProblemDetailsFilter | undefined {
   const adapter = adapterHost.httpAdapter as AbstractHttpAdapter | null | undefined;
   if (adapter) installInboundContext(adapter);
-  if (problemDetails === undefined) return { filter: undefined };
+  if (problemDetails === undefined) return undefined;
   const { all, map } = problemDetails;
   const filter = all === true ? new AllProblemsFilter({ map }) : new ProblemDetailsFilter({ map });
   addLastResortFilter(config, filter);
-  return { filter };
+  return filter;
 }

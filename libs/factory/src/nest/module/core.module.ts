@@ -51,7 +51,8 @@ export class HttpClientCoreModule
 
   configure(): void {
     const { registry } = this;
-    registry.inbound ??= installInboundHandling(this.config, this.adapterHost, registry.settings.problemDetails);
+    const { problemDetails } = registry.settings;
+    registry.inbound ??= { filter: installInboundHandling(this.config, this.adapterHost, problemDetails) };
   }
 
   onModuleInit(): void {

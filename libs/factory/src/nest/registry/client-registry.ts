@@ -4,7 +4,7 @@ import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClient } from '../../client/http-client.js';
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { nearestSpelling } from '../../options/spelling.js';
-import type { InboundHandling } from '../edge/inbound-handling.js';
+import type { ProblemDetailsFilter } from '../edge/problem-details.filter.js';
 import type { HttpClientReference } from '../module-options.js';
 import { oncePerApp } from '../nest-internals.js';
 import { type BuildResult, ClientHolder } from './client-holder.js';
@@ -22,13 +22,15 @@ import { refuseListedType, refuseSharedToken } from './token-conflicts.js';
 /** The token of the app's registry, and the key that it is kept under. */
 export const REGISTRY = Symbol.for('nestjs-http-client-factory.registry');
 
+type OwnOptions = Pick<Entry, 'options' | 'inheritDefaults'>;
+
 /** One app's registered clients. Each is built as soon as all of its options and handlers have arrived. */
 export class ClientRegistry {
   readonly engines = new EngineFactory();
   /** The app's `HttpClientFactory`. */
   factory: object | undefined = undefined;
   /** The filter and the middleware, in an app that serves HTTP. */
-  inbound: InboundHandling | undefined = undefined;
+  inbound: { readonly filter: ProblemDetailsFilter | undefined } | undefined = undefined;
   /** Whether Nest has made every provider of the modules that load at start-up. */
   started = false;
   /** Every declaration found so far, including the refused ones, which `table` leaves out. */
@@ -109,12 +111,7 @@ export class ClientRegistry {
   }
 
   /** Builds `name` from the registered client `base`, if nothing is missing. `own` is a runtime client's layer. */
-  build(
-    name: string,
-    base: string | undefined,
-    namedBy: string,
-    own?: Pick<Entry, 'options' | 'inheritDefaults'>,
-  ): BuildResult {
+  build(name: string, base: string | undefined, namedBy: string, own?: OwnOptions): BuildResult {
     const { table } = this;
     let missing = table.applyingTo(base).filter(({ options }) => options === undefined);
     if (missing.length > 0) return { missing };
