@@ -5,13 +5,7 @@ import { HttpContentException } from '../errors/failure-exceptions.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { maskUrl } from '../support/redaction.js';
 import { decodeText, isBrokenUtf8 } from './body/charset.js';
-import {
-  chunkBytes,
-  encodeBody,
-  type HttpSerializer,
-  type OpenedContent,
-  type StreamedContent,
-} from './body/payload.js';
+import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './body/payload.js';
 import { closeBody } from './body/source-stream.js';
 import { layerHeaders } from './header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
@@ -105,7 +99,7 @@ export class HttpResponse {
   get body(): Readable {
     this.claimed = true;
     if (this.buffering === undefined && this.stream !== undefined) return this.stream;
-    const open = async (): Promise<OpenedContent> => ({ length: undefined, chunks: [await this.bytes()] });
+    const open: StreamedContent['open'] = async () => ({ length: undefined, chunks: [await this.bytes()] });
     return Readable.from(bytesOf({ replayable: true, open }), { objectMode: false });
   }
 

@@ -11,9 +11,9 @@ export function contentRange({ headers }: Pick<HttpResponse, 'headers'>): Conten
   const header = headers.get('content-range')?.trim() ?? '';
   const match = /^bytes[ =]+(?:(\d{1,15})-(\d{1,15})|\*)\/(?:(\d{1,15})|\*)$/i.exec(header);
   if (match === null) return undefined;
-  const [start, last, total] = match
-    .slice(1)
-    .map((digits?: string) => (digits === undefined ? undefined : Number(digits)));
+  const [start, last, total] = [match[1], match[2], match[3]].map((digits) =>
+    digits === undefined ? undefined : Number(digits),
+  );
   return { start, end: last === undefined ? undefined : last + 1, total };
 }
 
