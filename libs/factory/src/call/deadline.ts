@@ -3,7 +3,6 @@ import type { HttpHandlerFn } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import { type Call, callOf } from './call.js';
-import type { Lifetime } from './lifetime.js';
 import { Settlement } from './settlement.js';
 
 /** Runs the call's clock and watches its signals until there is an answer, with its body unless the caller streams it. */

@@ -33,7 +33,8 @@ type RedirectsSettings = NonNullable<Read<typeof redirectsRule>>;
 const followedOne = new CallSlot<boolean>();
 
 /** Whether a redirect came before this response, in its own call or in the one that a handler kept it from. */
-export function wasRedirected({ request, sent }: HttpResponse): boolean {
+export function wasRedirected(response: HttpResponse): boolean {
+  const { request, sent } = response;
   return sent?.redirected ?? (request && followedOne.get(request.call)) ?? false;
 }
 
