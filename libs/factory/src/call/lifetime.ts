@@ -44,7 +44,7 @@ export class Lifetime implements Linked<Lifetime> {
     readonly parent: Lifetime | undefined,
   ) {
     this.cancellation = new Cancellation(this.startedAt + timeout);
-    for (const signal of signals) (this.watchers ??= []).push(() => this.listen(signal, this.cancellation));
+    if (signals.length > 0) this.watchers = signals.map((signal) => () => this.listen(signal, this.cancellation));
   }
 
   get busy(): boolean {

@@ -21,7 +21,8 @@ export class OpenCalls implements LifetimeRegistry {
 
   remove(call: Lifetime): void {
     this.calls.remove(call);
-    for (const drain of this.drains) if (drain.left.delete(call) && drain.left.size === 0) drain.end();
+    if (this.drains.length > 0)
+      for (const drain of this.drains) if (drain.left.delete(call) && drain.left.size === 0) drain.end();
     if (this.calls.size === 0) this.onIdle?.();
   }
 

@@ -53,7 +53,9 @@ export async function execute<T>(source: EngineSource, view: View | undefined, i
 /** Checks what the caller gave, and makes the call and its first request. */
 function begin(engine: ClientEngine, view: View | undefined, invocation: Invocation): HttpRequest {
   const { kind, options = NO_OPTIONS, flag } = invocation;
-  let [method, url, settings] = ['', '', engine.defaults];
+  let method = '';
+  let url = '';
+  let settings = engine.defaults;
   let call: Call | undefined;
   try {
     method = invocation.method === 'GET' ? 'GET' : normalizeMethod(invocation.method);

@@ -37,7 +37,8 @@ export class CustomHandler {
     try {
       response = await receive(request, attempt, await this.invoke(request, attempt));
       // The response has the very bytes of the handler's answer, which the handler may give again.
-      return Object.assign(response, { shared: true });
+      response.shared = true;
+      return response;
     } finally {
       if (response?.received === undefined) this.endRequest();
       else void response.received.then(() => this.endRequest());

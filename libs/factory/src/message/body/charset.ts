@@ -11,7 +11,8 @@ export function encodingOf(start: Uint8Array, contentType: string | undefined): 
   if (start[0] === 0xef && start[1] === 0xbb && start[2] === 0xbf) return 'utf-8';
   if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
   if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
-  if (contentType === undefined || PLAINLY_UTF8.test(contentType)) return 'utf-8';
+  // The commonest type is compared first, which costs less than the pattern.
+  if (contentType === undefined || contentType === 'application/json' || PLAINLY_UTF8.test(contentType)) return 'utf-8';
   try {
     return new TextDecoder(parseMediaType(contentType)?.charset).encoding;
   } catch {
