@@ -76,10 +76,12 @@ export type ResilienceSettings = NonNullable<Read<typeof resilienceRule>>;
 const ALL_OFF = { retry: false, circuitBreaker: false, attemptTimeout: false };
 const NO_POLICIES = resilienceRule.read(ALL_OFF, new OptionPath(undefined)) as ResilienceSettings;
 
-// `true` stays as it is, so that a call's replaces its view's changes with the client's settings.
+const callRetryOrOff = switchable(callRetryRule, false);
+
+// `true` is not expanded to an empty object, which would merge with a view's changes where it must discard them.
 const callRetrySwitch: Rule<Read<typeof callRetryRule> | boolean> = {
   ...callRetryRule,
-  read: (value, at) => value === true || (switchable(callRetryRule, false).read(value, at) ?? false),
+  read: (value, at) => value === true || (callRetryOrOff.read(value, at) ?? false),
 };
 
 const callChanges = orOff(
