@@ -9,7 +9,6 @@ import type { Connection, ConnectionCount } from '../connection.js';
 import { translate } from '../error-translation.js';
 import { Http1Connection } from '../http1/http1-connection.js';
 import { Receiver } from '../receiver.js';
-import type { ResponseReading } from '../response-reading.js';
 import { openUpload, type Upload } from '../upload.js';
 import { OriginPool } from './origin-pool.js';
 
@@ -24,7 +23,7 @@ export class SocketHandler {
   constructor(
     private readonly connector: Connector,
     private readonly count: ConnectionCount,
-    private readonly reading: ResponseReading,
+    private readonly decompress: boolean,
   ) {}
 
   handle(request: HttpRequest): Promise<HttpResponse> {
@@ -74,7 +73,7 @@ export class SocketHandler {
     upload: Upload,
     resends: number,
   ): Promise<HttpResponse> {
-    const receiver = new Receiver(request, attempt, this.reading);
+    const receiver = new Receiver(request, attempt, this.decompress);
     const reused = connection.used;
     connection.send(receiver, upload);
     // The resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.

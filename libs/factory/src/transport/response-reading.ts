@@ -1,8 +1,0 @@
-/** What all the responses of one client share, across its connections and rotations. */
-export class ResponseReading {
-  readonly decompress: boolean;
-
-  constructor(settings: { readonly decompress: boolean }) {
-    this.decompress = settings.decompress;
-  }
-}
