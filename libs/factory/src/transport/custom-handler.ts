@@ -82,7 +82,7 @@ function receive(request: HttpRequest, attempt: Attempt, answer: HttpResponse): 
     answer.discard();
     throw request.cancellation.reason;
   }
-  const receiver = new Receiver(request, attempt, false);
+  const receiver = new Receiver(request, attempt);
   receiver.url = answer.givenUrl;
   const body = answer.buffer === undefined || request.streaming ? answer.body : undefined;
   if (body !== undefined) connect(body, receiver);

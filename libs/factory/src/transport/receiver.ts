@@ -13,6 +13,7 @@ import type { CancelListener } from '../support/cancellation.js';
 import { formatDuration } from '../support/duration.js';
 import { type Coding, codingsOf, decodeWhole } from './coding/content-coding.js';
 import { translate } from './error-translation.js';
+import type { ResponseReading } from './response-reading.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
 
 // Chunks are merged past this count: each costs about 100 bytes of heap, and retains the socket's whole read buffer.
@@ -56,11 +57,11 @@ export class Receiver implements CancelListener, BodySource {
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
 
-  /** The request must not be cancelled yet. */
+  /** The request must not be cancelled yet. Without `reading`, the body is taken as it comes. */
   constructor(
     readonly request: HttpRequest,
     readonly attempt: Attempt,
-    private readonly decompress: boolean,
+    private readonly reading?: ResponseReading,
   ) {
     this.response = new Promise((resolve, reject) => {
       this.resolve = resolve;
@@ -84,7 +85,8 @@ export class Receiver implements CancelListener, BodySource {
     if (!hasBody) this.length = 0;
     else if (values['content-length'] !== undefined) this.length = Number(values['content-length']);
     // A range of a compressed body cannot be decoded by itself.
-    if (this.decompress && hasBody && status !== 206 && !this.discarding && values['content-encoding'] !== undefined) {
+    const decodable = hasBody && status !== 206 && !this.discarding;
+    if (decodable && this.reading?.decompress === true && values['content-encoding'] !== undefined) {
       const codings = codingsOf(String(values['content-encoding']));
       if (codings === 'too many') {
         this.onDecodeError(undefined);

@@ -8,6 +8,7 @@ import { readTlsOptions, TlsContext, type TlsSource } from '../connect/tls-conte
 import type { ConnectionCount } from '../connection.js';
 import type { ConnectionsSettings } from '../connections-options.js';
 import { CustomHandler, type PrimaryHandler, type PrimaryHandlerFactory } from '../custom-handler.js';
+import { ResponseReading } from '../response-reading.js';
 import type { HandlerSource } from './rotation.js';
 import { SocketHandler } from './socket-handler.js';
 
@@ -26,6 +27,7 @@ export class SocketHandlerSource implements HandlerSource {
   readonly option = 'tls';
   private readonly at: OptionPath;
   private readonly guard: ((address: string) => boolean) | undefined;
+  private readonly reading: ResponseReading;
   private tls: TlsContext | undefined;
   private handler: SocketHandler | undefined = undefined;
 
@@ -35,6 +37,7 @@ export class SocketHandlerSource implements HandlerSource {
     private readonly count: ConnectionCount,
   ) {
     this.at = new OptionPath(scope.name, 'tls');
+    this.reading = new ResponseReading(settings);
     this.guard = settings.blockPrivateAddresses && addressGuard(settings.blockPrivateAddresses);
     this.tls = typeof settings.tls === 'function' ? undefined : new TlsContext(settings.tls ?? {}, this.at);
   }
@@ -51,10 +54,10 @@ export class SocketHandlerSource implements HandlerSource {
 
   open(): HttpNext | undefined {
     if (this.tls === undefined) return undefined;
-    const { connections, proxy, decompress } = this.settings;
+    const { connections, proxy } = this.settings;
     this.expire();
     const connector = new Connector(connections, this.tls, proxy === false ? undefined : proxy, this.guard);
-    const handler = new SocketHandler(connector, this.count, decompress);
+    const handler = new SocketHandler(connector, this.count, this.reading);
     this.handler = handler;
     return (request) => handler.handle(request);
   }

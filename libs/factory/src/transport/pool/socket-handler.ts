@@ -9,6 +9,7 @@ import type { Connection, ConnectionCount } from '../connection.js';
 import { translate } from '../error-translation.js';
 import { Http1Connection } from '../http1/http1-connection.js';
 import { Receiver } from '../receiver.js';
+import type { ResponseReading } from '../response-reading.js';
 import { openUpload, type Upload } from '../upload.js';
 import { OriginPool } from './origin-pool.js';
 
@@ -23,7 +24,7 @@ export class SocketHandler {
   constructor(
     private readonly connector: Connector,
     private readonly count: ConnectionCount,
-    private readonly decompress: boolean,
+    private readonly reading: ResponseReading,
   ) {}
 
   handle(request: HttpRequest): Promise<HttpResponse> {
@@ -73,7 +74,7 @@ export class SocketHandler {
     upload: Upload,
     resends: number,
   ): Promise<HttpResponse> {
-    const receiver = new Receiver(request, attempt, this.decompress);
+    const receiver = new Receiver(request, attempt, this.reading);
     const reused = connection.used;
     connection.send(receiver, upload);
     // The resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
