@@ -1,5 +1,5 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { Controller, Get, Injectable, type INestApplication, type ModuleMetadata } from '@nestjs/common';
+import { Controller, Get, Global, Injectable, type INestApplication, type ModuleMetadata } from '@nestjs/common';
 import { LazyModuleLoader, NestFactory } from '@nestjs/core';
 import {
   getHttpClientToken,
@@ -64,6 +64,28 @@ describe('shutdown', () => {
 
     expect(code).toBe('Canceled');
   });
+
+  it.each(['first', 'last'])(
+    'spares a call that the hook of a global module, imported %s, waits for',
+    async (place) => {
+      const server = await serve({ body: 'flushed', delay: 50 });
+      @Injectable()
+      class Outbox {
+        sending: Promise<string> | undefined;
+        onModuleDestroy = () => this.sending;
+      }
+      const outbox = moduleOf('Outbox', { providers: [Outbox] });
+      Global()(outbox);
+      const root = Http.forRoot({ shutdownTimeout: 1 });
+      const app = await boot(place === 'first' ? [outbox, root] : [root, outbox]);
+      const sending = app.get(HttpClientFactory).createClient().getText(server.url);
+      app.get(Outbox).sending = sending;
+
+      await app.close();
+
+      expect(await sending).toBe('flushed');
+    },
+  );
 
   it('lets every shutdown hook call, and calls after the end keep no connection', async () => {
     const server = await serve();

@@ -65,14 +65,16 @@ function runApp(folder, { type, compilerOptions, dependencies }, spec) {
   install(folder, spec);
   for (const peer of optionalPeers) ok(!fs.existsSync(join(folder, 'node_modules', peer)), `${peer} was installed.`);
 
-  compile(folder, 'main');
+  compile(folder, 'main', 'shutdown');
   match(node(folder, 'dist/main.js'), /closed/);
+  match(node(folder, 'dist/shutdown.js'), /closed/);
   node(folder, 'src/one-copy.mjs');
 }
 
 /** With no `skipLibCheck`, so that the published declarations are checked too. */
-function compile(folder, name) {
-  writeJson(join(folder, 'tsconfig.build.json'), { extends: './tsconfig.json', files: [`src/${name}.ts`] });
+function compile(folder, ...names) {
+  const files = names.map((name) => `src/${name}.ts`);
+  writeJson(join(folder, 'tsconfig.build.json'), { extends: './tsconfig.json', files });
   tool(folder, 'tsc', '-p', 'tsconfig.build.json');
 }
 

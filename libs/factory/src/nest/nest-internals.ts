@@ -75,6 +75,16 @@ export function addLastResortFilter(config: ApplicationConfig, filter: Exception
 }
 
 /**
+ * Makes a global module's shutdown hooks the app's last. Call it before the first hook, when Nest fixes the order.
+ * Nest 10 shuts down the module with the greatest `distance` from the root first. Later versions shut it down last,
+ * and are recognised by giving every global module the distance `Number.MAX_VALUE`.
+ */
+export function runShutdownHooksLast(container: ModulesContainer, type: Type): void {
+  for (const module of modulesIn(container))
+    if (module.metatype === type) module.distance = module.distance >= Number.MAX_VALUE ? Infinity : -1;
+}
+
+/**
  * A provider that runs `check` before Nest resolves any provider's dependencies. It injects nothing, so it runs first,
  * and it reaches the container through `this`, which is the provider's wrapper. If that fails, the check is skipped.
  */

@@ -1,30 +1,16 @@
-import type { Server } from 'node:net';
-import {
-  type BeforeApplicationShutdown,
-  Global,
-  Inject,
-  Module,
-  type NestModule,
-  type OnApplicationShutdown,
-  type OnModuleDestroy,
-  type OnModuleInit,
-} from '@nestjs/common';
-import {
-  type AbstractHttpAdapter,
-  ApplicationConfig,
-  HttpAdapterHost,
-  ModuleRef,
-  ModulesContainer,
-} from '@nestjs/core';
+import { Global, Inject, Module, type NestModule, type OnModuleInit } from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { InboundContext } from '../../call/inbound-context.js';
 import { installInboundHandling } from '../edge/inbound-handling.js';
 import { HttpClientFactory } from '../http-client-factory.js';
 import { ClientRegistry, REGISTRY } from '../registry/client-registry.js';
 import { RuntimeClients } from '../registry/runtime-clients.js';
+import { HttpClientShutdownModule } from './shutdown.module.js';
 
-/** Provides an app's one registry and factory, and runs their hooks. Being global, it starts first and ends last. */
+/** Provides an app's one registry and factory, and starts them. */
 @Global()
 @Module({
+  imports: [HttpClientShutdownModule],
   providers: [
     {
       provide: REGISTRY,
@@ -40,9 +26,7 @@ import { RuntimeClients } from '../registry/runtime-clients.js';
   ],
   exports: [REGISTRY, HttpClientFactory],
 })
-export class HttpClientCoreModule
-  implements NestModule, OnModuleInit, OnModuleDestroy, BeforeApplicationShutdown, OnApplicationShutdown
-{
+export class HttpClientCoreModule implements NestModule, OnModuleInit {
   constructor(
     @Inject(REGISTRY) private readonly registry: ClientRegistry,
     @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
@@ -58,25 +42,5 @@ export class HttpClientCoreModule
   onModuleInit(): void {
     this.registry.finishStartup();
     if (this.registry.propagatesByDefault) InboundContext.enable();
-  }
-
-  /** Limits the open calls, because the server's close waits for inbound requests, which may wait for a hung call. */
-  onModuleDestroy(): void {
-    this.registry.engines.limitOpenCalls(this.registry.settings.shutdownTimeout);
-  }
-
-  /** Limits the calls that inbound requests start until the server closes. Later calls come from shutdown hooks. */
-  beforeApplicationShutdown(): void {
-    const { engines, settings } = this.registry;
-    const adapter = this.adapterHost.httpAdapter as AbstractHttpAdapter<Server | undefined> | null | undefined;
-    const server = adapter?.getHttpServer();
-    if (server?.listening !== true) return;
-    engines.limitLaterCalls(settings.shutdownTimeout);
-    server.once('close', () => engines.stopLimiting());
-  }
-
-  async onApplicationShutdown(): Promise<void> {
-    await this.registry.engines.close(this.registry.settings.shutdownTimeout);
-    this.registry.inbound?.filter?.onApplicationShutdown();
   }
 }
