@@ -38,7 +38,10 @@ export function wasRedirected(response: HttpResponse): boolean {
   return sent?.redirected ?? (request && followedOne.get(request.call)) ?? false;
 }
 
-const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|content-.*|range|user-agent)$/;
+const FOR_ANY_ORIGIN = /^(?:accept(?:-.*)?|range|if-range|user-agent)$/;
+const ABOUT_THE_BODY = /^(?:content-.*|(?:repr-)?digest)$/;
+// Those of RFC 9110, of WebDAV and of the object stores. Without its precondition, a write would be unconditional.
+const PRECONDITION = /^(?:if|overwrite|if-(?!range$).*|x-(?:amz|goog|ms)-(?:.*-)?if-.*)$/;
 
 /** Follows redirects by the Fetch standard's method rules, and sends no credentials to untrusted origins. */
 export const redirectsFeature: Feature<'redirects', RedirectsSettings | undefined, StepState> = {
@@ -117,10 +120,11 @@ function redirected(request: HttpRequest, status: number, { origin, path }: Targ
   }
   // After one redirect to an untrusted origin, every later hop is untrusted too, even one that leads back.
   const foreign = request.foreign || !known;
-  const keeps = (name: string): boolean =>
-    !(becomesGet && name.startsWith('content-')) &&
-    !(name === 'host' && origin !== request.origin) &&
-    (!foreign || FOR_ANY_ORIGIN.test(name));
+  const keeps = (name: string): boolean => {
+    // These go wherever the body goes. On the GET after a write, a precondition would turn a success into a 412 or a 304.
+    if (ABOUT_THE_BODY.test(name) || PRECONDITION.test(name)) return !becomesGet;
+    return !(name === 'host' && origin !== request.origin) && (!foreign || FOR_ANY_ORIGIN.test(name));
+  };
   return request.derive({
     origin,
     path,
