@@ -52,8 +52,8 @@ describe('a broken download', () => {
     expect(await client.download(server.url, join(tempDir(), 'file'), options)).toMatchObject({ size: 10 });
   });
 
-  test('goes on by date when the tag is weak', async () => {
-    const headers = { etag: 'W/"v1"', 'last-modified': MODIFIED };
+  test('goes on by date when there is no tag', async () => {
+    const headers = { 'last-modified': MODIFIED, date: 'Mon, 01 Jan 2024 00:00:01 GMT' };
     const { server, done } = await start([broken(4, headers), part(4, 10, headers)], { checksum: md5(TEXT) });
     await done;
     expect(server.requests[1]?.headers['if-range']).toBe(MODIFIED);
@@ -121,6 +121,14 @@ describe('a broken download', () => {
     ['there is no validator', broken(4, {}), {}],
     ['the tag is weak', broken(4, { etag: 'W/"v1"' }), {}],
     ['the date is too fresh to trust', broken(4, { 'last-modified': MODIFIED, date: MODIFIED }), {}],
+    ['a date stands beside a weak tag', broken(4, { etag: 'W/"v1"', 'last-modified': MODIFIED }), {}],
+    ['Last-Modified is no HTTP date', broken(4, { 'last-modified': '0' }), {}],
+    ['Date is no HTTP date', broken(4, { 'last-modified': MODIFIED, date: 'today' }), {}],
+    [
+      'no Date shows the age of Last-Modified',
+      fault.raw(`HTTP/1.1 200 OK\r\nlast-modified: ${MODIFIED}\r\ncontent-length: 10\r\n\r\nabcd`),
+      {},
+    ],
     ['the method is not GET', broken(4), { method: 'POST' }],
     ['the caller chose a range', fault.truncate(part(4)), { headers: { range: 'bytes=4-' } }],
     [

@@ -27,6 +27,8 @@ export interface ResumeOptions {
   maxRetries?: number | undefined;
   /** The wait before a try. It doubles, up to 10 s, while tries make no progress. Default: 200 ms. */
   delay?: Duration | undefined;
+  /** The longest `Retry-After` that is waited out. One that asks for more fails the download at once. Default: 1 min. */
+  maxRetryAfter?: Duration | undefined;
 }
 
 /** A finished download. */
@@ -44,7 +46,11 @@ export interface DownloadResult {
 export const downloadFields = {
   overwrite: withDefault(flag, false),
   resume: switchable(
-    group({ maxRetries: withDefault(count(0), 3), delay: withDefault(duration({ zero: true, finite: true }), 200) }),
+    group({
+      maxRetries: withDefault(count(0), 3),
+      delay: withDefault(duration({ zero: true, finite: true }), 200),
+      maxRetryAfter: withDefault(duration({ zero: true, finite: true }), 60_000),
+    }),
     true,
   ),
   checksum: optional(checksumRule),

@@ -1,3 +1,4 @@
+import { parseHttpDate } from '../../message/http-date.js';
 import type { HttpResponse } from '../../message/http-response.js';
 
 interface ContentRange {
@@ -24,12 +25,13 @@ export function contentLength({ headers }: HttpResponse): number | undefined {
 
 /** A value for `If-Range`. It must be strong (RFC 9110 §8.8), or two versions of a file could be joined. */
 export function strongValidator({ headers }: HttpResponse): string | undefined {
-  const tag = headers.get('etag')?.trim();
-  if (tag !== undefined && tag !== '' && !/^W\//i.test(tag)) return tag;
-  const modified = headers.get('last-modified');
-  if (modified === undefined || Number.isNaN(Date.parse(modified))) return undefined;
-  // A file that changed in the second that it was sent may have changed again under the same date.
-  return Date.parse(headers.get('date') ?? '') - Date.parse(modified) < 1000 ? undefined : modified;
+  const tag = headers.get('etag')?.trim() ?? '';
+  // A weak tag says that the bytes may differ while the date stays, so it rules the date out too (§13.1.5).
+  if (tag !== '') return /^W\//i.test(tag) ? undefined : tag;
+  const modified = headers.get('last-modified') ?? '';
+  const [changedAt, sentAt] = [parseHttpDate(modified), parseHttpDate(headers.get('date') ?? '')];
+  // A file may change twice within one second. Only a later `Date` shows that the second was over (§8.8.2.2).
+  return changedAt !== undefined && sentAt !== undefined && sentAt - changedAt >= 1000 ? modified : undefined;
 }
 
 /** Whether a 206 is of the same version as the response that began the file. Some servers ignore `If-Range`. */
