@@ -2,19 +2,19 @@ import { randomUUID } from 'node:crypto';
 import { type Call, firstRequest } from '../call/call.js';
 import { HttpRejectedException } from '../errors/failure-exceptions.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import { encodeBody } from '../message/body/payload.js';
-import { mergeHeaders, USER_AGENT } from '../message/header-merge.js';
+import { encodeBody, type Payload } from '../message/body/payload.js';
+import { withContentType, withFittingContentType } from '../message/content-type.js';
+import { mergeHeaders, headerIn, USER_AGENT } from '../message/header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';
 import type { HttpRequest } from '../message/http-request.js';
-import { withContentType } from '../message/request-parts.js';
 import type { OriginPolicy } from '../message/url/origin-policy.js';
 import type { HttpQuery } from '../message/url/query.js';
 import type { Target } from '../message/url/url.js';
 import { UrlBuilder } from '../message/url/url-builder.js';
 import { expandTemplate, type PathParams } from '../message/url/url-template.js';
-import { entriesOf } from '../support/records.js';
 import { ACCEPTED_CODINGS } from '../transport/coding/content-coding.js';
 import type { Invocation } from './call-kinds.js';
+import type { CallOptions } from './call-options.js';
 import type { ClientSettings } from './client-settings.js';
 
 /** Makes a call's first request from what the caller gave and the client's defaults. */
@@ -43,7 +43,7 @@ export class RequestBuilder {
   }
 
   /** Throws `InvalidInput`, or the call's `DestinationNotAllowed`. `template` is the URL as written, if it has `params`. */
-  build(call: Call, target: Target, { kind, body }: Invocation, template: string | undefined): HttpRequest {
+  build(call: Call, target: Target, { kind, body, options }: Invocation, template: string | undefined): HttpRequest {
     if (!this.origins.allows(target.origin)) {
       const reason = 'the client may not call this origin; add it to "allowedOrigins"';
       throw call.fail(HttpRejectedException, reason, { code: 'DestinationNotAllowed' });
@@ -58,9 +58,16 @@ export class RequestBuilder {
       headers = mergeHeaders(headers, { 'idempotency-key': idempotencyKey === true ? randomUUID() : idempotencyKey });
       keyed = true;
     }
-    const payload =
-      body === undefined ? undefined : encodeBody(body, { serializer, contentType: headers.get('content-type'), json });
-    if (payload !== undefined && !removesType(given)) headers = withContentType(headers, payload);
+    let payload: Payload | undefined;
+    if (body !== undefined) {
+      const type = headers.get('content-type');
+      const isDefault = type !== undefined && !setsType(options);
+      // A JSON method asks for JSON in so many words. Elsewhere, an object under a default form type may be meant as a form.
+      payload = encodeBody(body, { serializer, contentType: isDefault && json ? undefined : type, json });
+      if (isDefault) headers = withFittingContentType(headers, payload);
+      // `'content-type': null` sends a body with no type, and not with that of its encoding.
+      else if (headerIn(given, 'content-type') !== null) headers = withContentType(headers, payload);
+    }
     return firstRequest(call, target, headers, payload, { streaming, keyed, template: template && routeOf(template) });
   }
 }
@@ -81,10 +88,9 @@ export function urlText(url: unknown): string {
   return href;
 }
 
-/** `'content-type': null` sends a body with no type, and not with that of its encoding. */
-function removesType(given: HttpHeadersInit | undefined): boolean {
-  if (given === undefined) return false;
-  return entriesOf(given).some(([name, value]) => value === null && name.toLowerCase() === 'content-type');
+/** Whether a call's own options, which have been checked, name a content type. Its view's do not count. */
+function setsType(options: unknown): boolean {
+  return headerIn((options as CallOptions | undefined)?.headers, 'content-type') !== undefined;
 }
 
 /** A template goes into logs and spans, so it keeps no query and no user info. */

@@ -30,6 +30,15 @@ export function layerHeaders(...layers: unknown[]): HttpHeadersInit {
   return mergeEntries(layers, (name) => name.toLowerCase()) as HttpHeadersInit;
 }
 
+/** What an option gives for a lower-case name: `null` if it removes that header, `undefined` if it leaves it alone. */
+export function headerIn(headers: HttpHeadersInit | undefined, name: string): unknown {
+  if (headers === undefined) return undefined;
+  let found: unknown;
+  for (const [written, value] of entriesOf(headers))
+    if (value !== undefined && written.toLowerCase() === name) found = value;
+  return found;
+}
+
 /** The headers that `keep` accepts by their lower-case name. */
 export function filterHeaders(headers: HttpHeaders, keep: (name: string) => boolean): HttpHeaders {
   return HttpHeaders.of(Object.fromEntries(Object.entries(headers.values).filter(([name]) => keep(name))));

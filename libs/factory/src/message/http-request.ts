@@ -8,10 +8,16 @@ import { maskUrl } from '../support/redaction.js';
 import { isReplayable, type Payload } from './body/payload.js';
 import { readPayload } from './body/payload-bytes.js';
 import { declareFailure, type HttpRequestFailure } from './declared-failure.js';
-import { mergeHeaders } from './header-merge.js';
 import type { HttpHeaders, HttpHeadersInit } from './http-headers.js';
 import type { RequestCall } from './request-call.js';
-import { changeBody, changeUrl, type HttpContext, normalizeMethod, type RequestParts } from './request-parts.js';
+import {
+  changeBody,
+  changeHeaders,
+  changeUrl,
+  type HttpContext,
+  normalizeMethod,
+  type RequestParts,
+} from './request-parts.js';
 import type { HttpQuery } from './url/query.js';
 
 // RFC 9110 §9.2.2, and QUERY, which is safe by its own definition.
@@ -146,7 +152,7 @@ export class HttpRequest {
       return request.derive({
         cancellation,
         method: method === undefined ? this.method : normalizeMethod(method),
-        headers: headers === undefined ? request.headers : mergeHeaders(request.headers, headers),
+        headers: headers === undefined ? request.headers : changeHeaders(request, headers),
         context: context === undefined ? this.context : { ...this.context, ...context },
       });
     } catch (error) {

@@ -1,11 +1,14 @@
 import { InvalidInput } from '../errors/invalid-input.js';
 import type { Cancellation } from '../support/cancellation.js';
 import { encodeBody, isReplayable, type Payload } from './body/payload.js';
+import { withContentType, withFittingContentType } from './content-type.js';
 import { mergeHeaders, TOKEN } from './header-merge.js';
-import type { HttpHeaders } from './http-headers.js';
+import type { HttpHeaders, HttpHeadersInit } from './http-headers.js';
 import type { RequestCall } from './request-call.js';
 import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './url/query.js';
 import { resolveReference, type Target } from './url/url.js';
+
+export { withContentType };
 
 /** Values that a caller hands to handlers. They are never sent. */
 export type HttpContext = Readonly<Record<string | symbol, unknown>>;
@@ -41,17 +44,6 @@ export function normalizeMethod(method: unknown): string {
   return name;
 }
 
-/** Headers that describe `payload`, unless the caller has named a type. */
-export function withContentType(headers: HttpHeaders, payload: Payload | undefined): HttpHeaders {
-  if (payload === undefined) return headers;
-  const given = headers.values['content-type'];
-  if (given === undefined) return mergeHeaders(headers, { 'content-type': payload.contentType });
-  // A multipart type that is set by hand cannot know the boundary, and no server reads the body without it.
-  const [, boundary] = payload.contentType.startsWith('multipart/') ? payload.contentType.split('; ') : [];
-  if (boundary === undefined || typeof given !== 'string' || !/^\s*multipart\//i.test(given)) return headers;
-  return mergeHeaders(headers, { 'content-type': `${given.replace(/;\s*boundary=[^;]*/i, '')}; ${boundary}` });
-}
-
 /** The parts that change with a request's URL or query. */
 export function changeUrl(request: RequestParts, url?: string | URL, query?: HttpQuery): Partial<RequestParts> {
   const target: Target = url === undefined ? request : resolveReference(String(url), request.origin + request.path);
@@ -76,5 +68,12 @@ export function changeBody(request: RequestParts, body: unknown): Partial<Reques
   });
   const payload = encodeBody(body, { serializer: call.settings.serializer, contentType: undefined, json: false });
   if (!isReplayable(payload)) call.lifetime.ownBody(body);
-  return { payload, headers: withContentType(headers, payload) };
+  return { payload, headers: withFittingContentType(headers, payload) };
+}
+
+/** A request's headers with a handler's changes. */
+export function changeHeaders({ headers, payload }: RequestParts, changes: HttpHeadersInit): HttpHeaders {
+  const merged = mergeHeaders(headers, changes);
+  const type = merged.values['content-type'];
+  return type === undefined || type === headers.values['content-type'] ? merged : withContentType(merged, payload);
 }

@@ -1,6 +1,7 @@
 import { defineHidden } from '../../errors/hidden-properties.js';
 import { type HttpRequestException, invalidRequest } from '../../errors/http-request-exception.js';
 import { closeBody } from '../../message/body/source-stream.js';
+import { layerHeaders } from '../../message/header-merge.js';
 import { issuePlaces } from '../../message/response-errors.js';
 import type { SchemaResult, StandardSchema } from '../../message/standard-schema.js';
 import { isRecord } from '../../support/records.js';
@@ -26,6 +27,7 @@ export async function callEndpoint(http: HttpClient, plan: EndpointPlan, input: 
     throw error;
   }
   options.params ??= NO_PARAMS;
+  if (plan.typeHeader !== undefined) options.headers = layerHeaders(plan.typeHeader, options.headers);
   if (plan.response !== undefined) options.schema = plan.response;
   const client = plan.defaults === undefined ? http : http.with(plan.defaults);
   return client.invoke({ kind: plan.kind, method: plan.method, url: plan.url, body, options });

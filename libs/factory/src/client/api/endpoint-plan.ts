@@ -1,5 +1,6 @@
 import { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
+import { headerIn } from '../../message/header-merge.js';
 import { isStandardSchema, type StandardSchema } from '../../message/standard-schema.js';
 import { nearestSpelling } from '../../options/spelling.js';
 import { isRecord } from '../../support/records.js';
@@ -18,6 +19,8 @@ export interface EndpointPlan {
   readonly body: StandardSchema | undefined;
   readonly response: StandardSchema | undefined;
   readonly defaults: CallOptions | undefined;
+  /** The `content-type` among the defaults. It is chosen for this endpoint's body, so it counts as the call's own. */
+  readonly typeHeader: object | undefined;
 }
 
 const KINDS = new Map<unknown, CallKind>([
@@ -68,6 +71,8 @@ function readEndpoint(name: string, described: unknown): EndpointPlan {
       `"response" must be a Standard Schema, endpoint.type(), 'text', 'bytes', 'response' or 'stream'`,
     );
   }
+  const checked = readDefaults(defaults);
+  const type = headerIn(checked?.headers, 'content-type');
   return {
     name,
     method,
@@ -76,7 +81,8 @@ function readEndpoint(name: string, described: unknown): EndpointPlan {
     query: readSchema('query', query),
     body: readSchema('body', body),
     response: isStandardSchema(response) ? response : undefined,
-    defaults: readDefaults(defaults),
+    defaults: checked,
+    typeHeader: type === undefined ? undefined : { 'content-type': type },
   };
 }
 

@@ -30,6 +30,8 @@ export interface Payload {
   readonly source: unknown;
   /** The content type for a request that sets none. */
   readonly contentType: string;
+  /** Set if the type is certain: `declared` is a Blob's own. Text, bytes and streams may hold anything, and have none. */
+  readonly format?: 'json' | 'urlencoded' | 'multipart' | 'declared' | undefined;
   /** A one-shot stream turns into bytes here once `request.bytes()` has read it. */
   content: Buffer | StreamedContent;
 }
@@ -38,6 +40,7 @@ export interface Payload {
 export const TO_PAYLOAD = Symbol.for('nestjs-http-client-factory.toPayload');
 
 const BINARY = 'application/octet-stream';
+const LESS_THAN = 0x3c;
 
 export interface Encoding {
   readonly serializer: HttpSerializer;
@@ -77,16 +80,17 @@ function encodeNative(source: object): Payload | undefined {
   const tag = (source as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
   if (tag === 'URLSearchParams') {
     const content = Buffer.from((source as URLSearchParams).toString());
-    return { source, contentType: 'application/x-www-form-urlencoded', content };
+    return { source, contentType: 'application/x-www-form-urlencoded', format: 'urlencoded', content };
   }
   if (tag === 'FormData' && Symbol.iterator in source) {
     const { contentType, open } = encodeMultipart(source as FormData);
-    return { source, contentType, content: { replayable: true, open } };
+    return { source, contentType, format: 'multipart', content: { replayable: true, open } };
   }
   if (tag === 'Blob' || tag === 'File') {
     const blob = source as Blob;
     const open = (): OpenedContent => ({ length: blob.size, chunks: blobChunks(blob) });
-    return { source, contentType: blob.type || BINARY, content: { replayable: true, open } };
+    const format = blob.type ? 'declared' : undefined;
+    return { source, contentType: blob.type || BINARY, format, content: { replayable: true, open } };
   }
   if (Symbol.asyncIterator in source || tag === 'Generator') {
     return { source, contentType: BINARY, content: oneShot(source as SourceStream) };
@@ -136,7 +140,9 @@ function encodeJson(source: unknown, { serializer, contentType }: Encoding): Pay
     throw new InvalidInput('the body cannot be written as JSON', { cause });
   }
   if (typeof text !== 'string') throw new InvalidInput(`the body is a ${typeof source}, which JSON cannot hold`);
-  return { source, contentType: 'application/json', content: Buffer.from(text) };
+  const content = Buffer.from(text);
+  // A custom serializer may write XML, which the client's own content type then describes.
+  return { source, contentType: 'application/json', format: content[0] === LESS_THAN ? undefined : 'json', content };
 }
 
 /** How far an upload or a download has come. */
