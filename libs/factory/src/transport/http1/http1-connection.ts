@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { Client, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import { codeOf } from '../../errors/error-code.js';
 import type { HeaderValues } from '../../message/http-headers.js';
 import type { Route } from '../connect/connector.js';
@@ -11,6 +11,7 @@ import type { ExchangeControl, Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 import { rewriteContinue } from './interim-responses.js';
 import { withSingleTrace } from './single-trace.js';
+import { Client } from './undici-client.js';
 
 const LONGEST_IDLE = 600_000;
 
