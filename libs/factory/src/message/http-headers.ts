@@ -1,3 +1,5 @@
+import { copySpellings, noteSpelling } from './header-spelling.js';
+
 /** Header values by lower-case name. A header that came more than once is an array. */
 export type HeaderValues = Readonly<Record<string, string | readonly string[] | undefined>>;
 
@@ -11,7 +13,7 @@ export class HttpHeaders implements Iterable<[string, string]> {
   #values: HeaderValues;
 
   constructor(init?: HttpHeadersInit) {
-    this.#values = init === undefined ? NONE : collect(init);
+    this.#values = init === undefined ? NONE : spelledAs(collect(init), init);
   }
 
   /** @internal Takes values that are already in lower case, with no copy. */
@@ -53,6 +55,17 @@ export class HttpHeaders implements Iterable<[string, string]> {
 }
 
 const NONE: HeaderValues = Object.freeze({});
+
+/** @internal Gives `values`, whose names are in lower case, the spellings in `sources`. A later source wins. */
+export function spelledAs<T extends object>(values: T, ...sources: unknown[]): T {
+  for (const source of sources) {
+    if (typeof source !== 'object' || source === null) continue;
+    copySpellings(values, source instanceof HttpHeaders ? source.values : source);
+    const pairs = Symbol.iterator in source ? (source as Iterable<[string, unknown]>) : Object.entries(source);
+    for (const [name, value] of pairs) if (value !== undefined) noteSpelling(values, name.toLowerCase(), name);
+  }
+  return values;
+}
 
 function collect(init: HttpHeadersInit): HeaderValues {
   const values = new Map<string, string[]>();

@@ -70,7 +70,7 @@ const apiKeyRule = refine(
     if (header === undefined || query !== undefined)
       throw at.error('needs one of "header" and "query": the name that the key is sent under.');
     validated(at, () => mergeHeaders(new HttpHeaders(), { [header]: value }));
-    return { kind: 'header', name: header.toLowerCase(), value };
+    return { kind: 'header', name: header, value };
   },
 );
 

@@ -1,5 +1,6 @@
 import { type Feature, type FeatureScope, settingsOf, type StepState } from '../../call/feature.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { noteSpelling } from '../../message/header-spelling.js';
 import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
 import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
@@ -85,6 +86,9 @@ function fail({ call }: HttpRequest, error: unknown): never {
 }
 
 /** Skips the validation of `request.with()`, since the name and the value have been checked already. */
-function withHeader(request: HttpRequest, name: string, value: string): HttpRequest {
-  return request.derive({ headers: HttpHeaders.of({ ...request.headers.values, [name]: value }) });
+function withHeader(request: HttpRequest, written: string, value: string): HttpRequest {
+  const name = written.toLowerCase();
+  const values = { ...request.headers.values, [name]: value };
+  noteSpelling(values, name, written);
+  return request.derive({ headers: HttpHeaders.of(values) });
 }

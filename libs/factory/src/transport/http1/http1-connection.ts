@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import { codeOf } from '../../errors/error-code.js';
+import { asWritten } from '../../message/header-spelling.js';
 import type { HeaderValues } from '../../message/http-headers.js';
 import type { Route } from '../connect/connector.js';
 import { proxyRefusal } from '../connect/proxy-tunnel.js';
@@ -10,7 +11,7 @@ import { closedBeforeSend, diagnose, TransportFault } from '../error-translation
 import type { ExchangeControl, Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
 import { rewriteContinue } from './interim-responses.js';
-import { withSingleTrace } from './single-trace.js';
+import { dispatchWithSingleTrace } from './single-trace.js';
 import { Client } from './undici-client.js';
 
 const LONGEST_IDLE = 600_000;
@@ -78,7 +79,7 @@ export class Http1Connection implements Connection {
     const options = {
       method,
       path: forwarded ? destination.origin + path : path,
-      headers,
+      headers: asWritten(headers),
       body: whole ? upload : upload.length === 0 ? undefined : uploadChunks(upload, receiver),
       // undici closes the socket whenever `servername` changes.
       servername: destination.name,
@@ -87,7 +88,7 @@ export class Http1Connection implements Connection {
     };
     this.used = true;
     const exchange = (receiver.control = this.exchange = new Exchange(this, receiver));
-    withSingleTrace(headers, () => this.client.dispatch(options as Dispatcher.DispatchOptions, exchange));
+    dispatchWithSingleTrace(this.client, options as Dispatcher.DispatchOptions, exchange);
   }
 
   release(): void {
