@@ -8,8 +8,6 @@ import type { RequestCall } from './request-call.js';
 import { type HttpQuery, joinQuery, mergeQuery, splitQuery } from './url/query.js';
 import { resolveReference, type Target } from './url/url.js';
 
-export { withContentType };
-
 /** Values that a caller hands to handlers. They are never sent. */
 export type HttpContext = Readonly<Record<string | symbol, unknown>>;
 
