@@ -8,6 +8,8 @@ export interface RejectionEvent {
   readonly client: string;
   readonly origin: string;
   readonly code: HttpRejectedException['code'];
+  /** Which policy refused, where the code alone does not say. */
+  readonly reason?: 'throttle' | 'adaptiveConcurrency' | 'pacing' | 'route';
 }
 
 /** Reports a local rejection, and makes its exception. */
@@ -15,11 +17,12 @@ export function rejectLocally(
   scope: ClientScope<RejectionEvent>,
   request: HttpRequest,
   code: HttpRejectedException['code'],
-  reason: string,
+  message: string,
   retryAfter?: number,
+  reason?: RejectionEvent['reason'],
 ): HttpRejectedException {
-  scope.emit({ type: 'rejection', client: scope.name, origin: request.origin, code });
-  return request.call.fail(HttpRejectedException, reason, {
+  scope.emit({ type: 'rejection', client: scope.name, origin: request.origin, code, ...(reason && { reason }) });
+  return request.call.fail(HttpRejectedException, message, {
     code,
     retryAfter: retryAfter === undefined ? undefined : Math.ceil(retryAfter),
   });

@@ -23,6 +23,7 @@ export function assemblePipeline(scope: FeatureScope, parts: PipelineParts): Htt
   const { transport, observers } = parts;
   const policies = scope.use(resilienceFeature);
   const propagation = scope.use(propagationFeature);
+  const discovery = scope.use(discoveryFeature);
   const noteRequest = observers.log?.exchange?.noteRequest;
   const onceACall = [
     policies.fallback?.step,
@@ -35,11 +36,12 @@ export function assemblePipeline(scope: FeatureScope, parts: PipelineParts): Htt
   const onceAHop = [policies.concurrency?.step, policies.retry.step];
   const onceAnAttempt = [
     scope.use(authFeature)?.step,
-    policies.rateLimit?.step,
+    policies.admission?.waitStep(discovery ?? policies.breaker),
     scope.use(cookiesFeature)?.step,
-    scope.use(discoveryFeature)?.step,
+    discovery?.step,
     policies.breaker?.step,
     transport.connectionSlot,
+    policies.admission?.confirmStep,
     policies.attemptTimeout.step,
     ...parts.attemptHandlers.flatMap((handler) => [noteRequest, handler]),
     observers.telemetry?.start(),

@@ -7,8 +7,8 @@ export interface Linked<T> {
 /** A first-in, first-out list from which any member can leave in constant time. */
 export class LinkedList<T extends Linked<T>> {
   first: T | undefined = undefined;
+  last: T | undefined = undefined;
   size = 0;
-  private last: T | undefined = undefined;
 
   add(item: T): void {
     item.previous = this.last;

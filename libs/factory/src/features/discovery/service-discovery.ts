@@ -57,7 +57,11 @@ export class ServiceDiscovery implements FeatureState {
   private readonly balance: Balance;
   private readonly isClosed: Usable;
 
-  constructor(settings: DiscoverySettings, scope: ClientScope, breaker: CircuitBreaker | undefined) {
+  constructor(
+    settings: DiscoverySettings,
+    scope: ClientScope,
+    private readonly breaker: CircuitBreaker | undefined,
+  ) {
     this.context = { sources: sourcesOf(settings, scope.name), refresh: settings.refresh, scope, busy: new Set() };
     this.balance = settings.balance;
     this.isClosed = ({ origin }) => breaker?.isOpen(origin) !== true;
@@ -71,6 +75,17 @@ export class ServiceDiscovery implements FeatureState {
     if (lookup === undefined) return this.send(service, request, next);
     return request.cancellation.race(lookup).then(() => this.send(service, request, next));
   };
+
+  /** The breaker's refusal, if every endpoint that the request could go to would refuse it right now. */
+  refusal(request: HttpRequest): Error | undefined {
+    if (this.breaker === undefined) return undefined;
+    const service = request.foreign ? undefined : this.services.get(request.origin);
+    const endpoint = service?.tiers[0]?.[0];
+    if (service === undefined || endpoint === undefined) return this.breaker.refusal(passedThrough(request));
+    if (service.tiers.some((tier) => tier.some(this.isClosed))) return undefined;
+    // A refused request must still drive the refresh, which may find new endpoints.
+    return service.use() === undefined ? this.breaker.refusal(routed(request, endpoint)) : undefined;
+  }
 
   /** Maps a redirect that points at one of the endpoints of the service `from` back to the service's logical URL. */
   logicalTarget(target: Target, from: string): Target {

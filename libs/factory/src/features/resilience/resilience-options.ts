@@ -8,6 +8,7 @@ import type { Duration } from '../../support/duration.js';
 import { breakerRule, type CircuitBreakerOptions } from './breaker/breaker-options.js';
 import { type ConcurrencyOptions, concurrencyRule } from './concurrency/concurrency-limit.js';
 import type { HttpFallback } from './fallback/fallback.js';
+import { type PacingOptions, pacingRule } from './pacing/pacing-options.js';
 import { type RateLimitOptions, rateLimitRule } from './rate-limit/rate-limit-options.js';
 import {
   callRetryRule,
@@ -33,6 +34,8 @@ export interface ResilienceOptions {
   concurrency?: ConcurrencyOptions | false | undefined;
   /** Default: off. */
   rateLimit?: RateLimitOptions | false | undefined;
+  /** Follows the quota that the server announces. Default: off. */
+  pacing?: PacingOptions | boolean | undefined;
   /** Default: off. */
   hedging?: HedgingOptions | boolean | undefined;
   /** The time that the fallback takes does not count towards `timeout`. Default: off. */
@@ -65,6 +68,7 @@ const resilienceRule = switchable(
     attemptTimeout: attemptTimeoutRule,
     concurrency: switchable(concurrencyRule, false),
     rateLimit: switchable(rateLimitRule, false),
+    pacing: switchable(pacingRule, false),
     hedging: switchable(hedgingRule, false),
     fallback: fallbackRule,
   } satisfies Record<keyof ResilienceOptions, Rule<unknown>>),

@@ -18,4 +18,11 @@ export interface ResilienceStats {
   readonly concurrency?: { readonly active: number; readonly queued: number; readonly rejected: number };
   /** Present if the client has a rate limit. `partitions` counts those that this process remembers. */
   readonly rateLimit?: { readonly waiting: number; readonly partitions: number; readonly rejected: number };
+  /** Present if the client has pacing. `paused` counts the partitions that the server's quota holds back now. */
+  readonly pacing?: {
+    readonly waiting: number;
+    readonly partitions: number;
+    readonly paused: number;
+    readonly rejected: number;
+  };
 }

@@ -1,9 +1,11 @@
 import type { ClientScope } from '../../call/client-scope.js';
 import { type Feature, type FeatureState, statsOf } from '../../call/feature.js';
+import { Admission } from './admission/admission.js';
 import { AttemptTimeout } from './attempt-timeout/attempt-timeout.js';
 import { CircuitBreaker } from './breaker/circuit-breaker.js';
 import { ConcurrencyLimit } from './concurrency/concurrency-limit.js';
 import { Fallback } from './fallback/fallback.js';
+import { Pacing } from './pacing/pacing.js';
 import { RateLimit } from './rate-limit/rate-limit.js';
 import type { ResilienceEvent } from './resilience-events.js';
 import { resilienceOption, type ResilienceSettings } from './resilience-options.js';
@@ -22,20 +24,26 @@ export class Policies implements FeatureState {
   readonly attemptTimeout: AttemptTimeout;
   readonly fallback: Fallback | undefined;
   readonly concurrency: ConcurrencyLimit | undefined;
-  readonly rateLimit: RateLimit | undefined;
+  /** Pacing and the rate limit, if the client has either. */
+  readonly admission: Admission | undefined;
   private readonly all: readonly (FeatureState | undefined)[];
 
   constructor(
     private readonly settings: ResilienceSettings | undefined,
     scope: ClientScope<ResilienceEvent>,
   ) {
-    this.breaker = settings?.circuitBreaker && new CircuitBreaker(settings.circuitBreaker, scope);
+    const gates = [
+      settings?.pacing && new Pacing(settings.pacing, scope),
+      settings?.rateLimit && new RateLimit(settings.rateLimit, scope),
+    ].filter((gate) => gate !== undefined);
+    this.admission = gates.length === 0 ? undefined : new Admission(gates);
+    const breakerScope = this.admission?.watchBreaker(scope) ?? scope;
+    this.breaker = settings?.circuitBreaker && new CircuitBreaker(settings.circuitBreaker, breakerScope);
     this.retry = new RetryPolicy(settings, scope, this.breaker);
     this.attemptTimeout = new AttemptTimeout(scope);
     this.fallback = settings?.fallback && new Fallback(settings.fallback, scope);
     this.concurrency = settings?.concurrency && new ConcurrencyLimit(settings.concurrency, scope);
-    this.rateLimit = settings?.rateLimit && new RateLimit(settings.rateLimit, scope);
-    this.all = [this.retry, this.attemptTimeout, this.fallback, this.breaker, this.concurrency, this.rateLimit];
+    this.all = [this.retry, this.attemptTimeout, this.fallback, this.breaker, this.concurrency, ...gates];
   }
 
   stats(): object | undefined {

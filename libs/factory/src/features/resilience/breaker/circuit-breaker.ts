@@ -69,6 +69,14 @@ export class CircuitBreaker implements FeatureState {
     return new BreakerPermit(circuit, request).run(next, this.settings.isFailure);
   };
 
+  /** The counted `CircuitOpen` exception, if the request would be refused right now. It takes no probe. */
+  refusal(request: HttpRequest): Error | undefined {
+    const circuit = this.circuits.entries.get(request.origin);
+    if (circuit === undefined || circuit.state === 'closed') return undefined;
+    const time = now();
+    return circuit.refuses(time) ? this.refuse(request, circuit, time) : undefined;
+  }
+
   isOpen(origin: string): boolean {
     const circuit = this.circuits.entries.get(origin);
     return circuit !== undefined && circuit.state !== 'closed' && circuit.refuses(now());

@@ -1,125 +1,150 @@
 import type { HttpRequest } from '../../../message/http-request.js';
 import { runDetached } from '../../../support/async-context.js';
-import type { CancelListener } from '../../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../../support/clock.js';
-import { type Linked, LinkedList } from '../../../support/linked-list.js';
 import type { KeyedState } from '../../../support/state-table.js';
+import { PERMIT_LAPSED } from '../admission/gate.js';
+import { MAX_WAITING, PermitQueue, type Waiter, type WaitingRoom } from '../admission/waiting-room.js';
 import type { GuardedStore } from './guarded-store.js';
-import { PermitLog } from './permit-log.js';
+import { type Batch, PermitLog } from './permit-log.js';
 import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
 
 /** Milliseconds of jitter for processes that wait for the same window, so that the same one is not always first. */
 const STORE_JITTER = 10;
+/** The milliseconds for which a store's permit is good even if its window ends sooner. */
+const SHORTEST_VALIDITY = 50;
 
 /** What the partitions of one client share. */
 export interface Limiter {
   readonly client: string;
   readonly settings: RateLimitSettings;
   readonly store: GuardedStore | undefined;
-  waiting: number;
+  readonly room: WaitingRoom;
   tooLong(request: HttpRequest, wait: number): Error;
   storeIsDown(request: HttpRequest): Error;
 }
 
-interface Waiter extends Linked<Waiter>, CancelListener {
-  readonly request: HttpRequest;
-  readonly giveUpAt: number;
-  admit(): void;
+/** Where a permit is counted. */
+export interface Taken {
+  readonly batch: Batch;
+  /** When the store's window for it ends. `undefined` if it is counted only in this process. */
+  readonly validUntil: number | undefined;
+}
+
+interface RateWaiter extends Waiter {
+  /** Whether it has a connection slot, and so waits only for the store's next answer. */
+  readonly holdsSlot: boolean;
+  admit(taken: Taken): void;
 }
 
 /**
- * The permits of one key, and the queue of requests that wait for them, oldest first. A permit is taken only when a
- * request is admitted, so a request that leaves the queue uses none.
+ * The permits of one key, and the queue of requests that wait for them. A permit is taken only when a request is
+ * admitted, so a request that leaves the queue uses none.
  */
 export class Partition implements KeyedState {
   usedAt = 0;
+  /** The admitted requests that have not been sent yet. */
+  unsent = 0;
+  readonly queue: PermitQueue<RateWaiter>;
   private readonly log: PermitLog;
-  private readonly waiters = new LinkedList<Waiter>();
   private timer: Timer | undefined = undefined;
   private storePending = false;
   /** The time before which the store has no permits left. */
   private emptyUntil = 0;
+  /** The store's permits that were given back. A store cannot take them back, so they go to this process's next requests. */
+  private spare = { count: 0, validUntil: 0 };
+  /** Set from when a request is sent late until the queue is empty: the waiters' turns come later than was expected. */
+  private catchingUp = false;
 
   constructor(
     private readonly key: string,
     private readonly limiter: Limiter,
   ) {
     this.log = new PermitLog(limiter.settings.limit, limiter.settings.per);
-  }
-
-  get busy(): boolean {
-    return this.waiters.size > 0 || this.storePending;
-  }
-
-  /** Takes a permit if that needs no waiting and no store. */
-  takeNow(time: number): boolean {
-    if (this.limiter.store !== undefined || this.waiters.size > 0 || this.log.free(time) === 0) return false;
-    this.log.take(1, time);
-    return true;
-  }
-
-  /** The least that a request with `ahead` others before it will wait. With a store, other processes can make it more. */
-  expectedWait(time: number, ahead = this.waiters.size): number {
-    if (this.limiter.store === undefined) return this.log.waitFor(ahead, time);
-    const { limit, per } = this.limiter.settings;
-    return Math.max(0, this.emptyUntil - time) + Math.floor(ahead / limit) * per;
-  }
-
-  wait(request: HttpRequest, giveUpAt: number): Promise<void> {
-    return new Promise((resolve, reject) => {
-      const waiter: Waiter = {
-        previous: undefined,
-        next: undefined,
-        request,
-        giveUpAt,
-        admit: () => {
-          this.remove(waiter);
-          resolve();
-        },
-        onCancel: (reason) => {
-          if (this.remove(waiter)) reject(reason);
-        },
-      };
-      request.cancellation.subscribe(waiter);
-      this.waiters.add(waiter);
-      this.limiter.waiting++;
-      if (this.timer === undefined) this.serve();
+    this.queue = new PermitQueue(limiter.room, () => {
+      this.catchingUp = false;
+      this.serveIn(0);
     });
   }
 
-  /** False if the waiter is already removed, as when a `rejection` event listener cancels other calls. */
-  private remove(waiter: Waiter): boolean {
-    if (!this.isWaiting(waiter)) return false;
-    waiter.request.cancellation.unsubscribe(waiter);
-    this.waiters.remove(waiter);
-    this.limiter.waiting--;
-    if (this.waiters.size === 0) {
-      clearTimeout(this.timer);
-      this.timer = undefined;
-    }
-    return true;
+  get busy(): boolean {
+    return this.queue.size > 0 || this.storePending || this.unsent > 0;
   }
 
-  private isWaiting(waiter: Waiter): boolean {
-    return waiter.previous !== undefined || this.waiters.first === waiter;
+  /** Takes a permit if that needs no waiting and no answer from the store. */
+  takeNow(time: number, returning: boolean): Taken | undefined {
+    if (this.queue.aheadOf(returning) > 0) return undefined;
+    if (this.limiter.store === undefined) return this.log.free(time) > 0 ? this.take(1, time, undefined) : undefined;
+    if (this.spareAt(time) === 0 || this.log.free(time) === 0) return undefined;
+    this.spare.count--;
+    return this.take(1, time, this.spare.validUntil);
+  }
+
+  /** Moves a permit to the time at which its request is sent. `undefined` if it has lapsed and no other is free. */
+  renew(taken: Taken, time: number): Taken | undefined {
+    const { batch, validUntil } = taken;
+    const valid = validUntil === undefined || time < validUntil;
+    this.usedAt = time;
+    if (valid && this.log.extend(batch, time)) return taken;
+    if (this.queue.size > 0 && time - batch.takenAt > this.limiter.settings.per / 10) this.catchingUp = true;
+    const counted = this.log.giveBack(batch, time);
+    if (counted && valid) return this.take(1, time, validUntil);
+    return this.takeNow(time, true);
+  }
+
+  giveBack({ batch, validUntil }: Taken): void {
+    const time = now();
+    this.log.giveBack(batch, time);
+    if (validUntil !== undefined && time < validUntil) {
+      const earlier = this.spareAt(time);
+      const until = earlier === 0 ? validUntil : Math.min(validUntil, this.spare.validUntil);
+      this.spare = { count: earlier + 1, validUntil: until };
+    }
+    this.serve();
+  }
+
+  /** Whether it is worth asking the store for a permit that a late request needs now. */
+  storeMayHaveOne(time: number): boolean {
+    const { store, room } = this.limiter;
+    if (store === undefined || time < this.emptyUntil || room.size >= MAX_WAITING) return false;
+    return this.log.free(time) > this.queue.aheadOf(true);
+  }
+
+  /** The least that a request with `ahead` others before it will wait. With a store, other processes can make it more. */
+  expectedWait(time: number, ahead: number): number {
+    if (this.limiter.store === undefined) return this.log.waitFor(ahead, time);
+    const { limit, per } = this.limiter.settings;
+    const byStore = Math.max(0, this.emptyUntil - time) + Math.floor(ahead / limit) * per;
+    return this.catchingUp ? Math.max(byStore, this.log.waitFor(ahead, time)) : byStore;
+  }
+
+  wait(waiter: RateWaiter): void {
+    this.queue.add(waiter);
+    if (waiter.returning && this.queue.size > 0) this.catchingUp = true;
+    if (this.timer === undefined || waiter.holdsSlot) this.serve();
   }
 
   private serve(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    if (this.waiters.size === 0 || this.storePending) return;
-    const { store } = this.limiter;
+    if (this.queue.size === 0 || this.storePending) return;
+    const { store, settings } = this.limiter;
     const time = now();
-    if (store === undefined) this.serveLocally(time);
-    else if (time < this.emptyUntil) this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
-    else this.requestPermits(store);
+    if (store === undefined) {
+      this.serveLocally(time, this.catchingUp);
+      return;
+    }
+    this.spare.count -= this.admit(Math.min(this.spareAt(time), this.log.free(time)), time, this.spare.validUntil);
+    // A store's fixed windows allow two bursts in quick succession, so a backlog must also fit this process's own log.
+    const count = Math.min(this.queue.size, this.catchingUp ? this.log.free(time) : settings.limit);
+    if (time < this.emptyUntil) this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
+    else if (count === 0) this.serveLocally(time, true);
+    else this.requestPermits(store, count);
   }
 
-  private requestPermits(store: GuardedStore): void {
+  /** One store request covers all waiters, so the store's round trip does not cap the rate. */
+  private requestPermits(store: GuardedStore, count: number): void {
     const { client, settings } = this.limiter;
-    // One store request covers all waiters, so the store's round trip does not cap the rate.
     const { limit, per } = settings;
-    const count = Math.min(this.waiters.size, limit);
     this.storePending = true;
     void runDetached(async () => {
       const grant = await store.take({ client, partition: this.key, limit, per, count });
@@ -131,19 +156,22 @@ export class Partition implements KeyedState {
 
   private serveIn(delay: number): void {
     clearTimeout(this.timer);
-    this.timer = this.waiters.size === 0 ? undefined : startTimer(() => this.serve(), delay);
+    this.timer = this.queue.size === 0 ? undefined : startTimer(() => this.serve(), delay);
   }
 
-  private serveLocally(time: number): void {
-    this.admit(this.log.free(time), time);
+  private serveLocally(time: number, checkWaits: boolean): void {
+    this.admit(this.log.free(time), time, undefined);
     this.serveIn(this.log.waitFor(0, time));
+    if (checkWaits) this.rejectOverdue(time, (ahead) => this.log.waitFor(ahead, time));
   }
 
   private serveGrant({ granted, retryAfter }: PermitGrant, count: number): void {
     const time = now();
-    this.admit(granted, time);
+    const { per } = this.limiter.settings;
+    const windowLeft = retryAfter > 0 ? Math.min(retryAfter, per) : per;
+    this.admit(granted, time, time + Math.max(windowLeft, SHORTEST_VALIDITY));
     if (granted < count) {
-      this.emptyUntil = time + Math.min(Math.max(retryAfter, 1), this.limiter.settings.per);
+      this.emptyUntil = time + Math.min(Math.max(retryAfter, 1), per);
       this.rejectOverdue(time, (ahead) => this.expectedWait(time, ahead));
     }
     this.serve();
@@ -151,34 +179,41 @@ export class Partition implements KeyedState {
 
   private serveWithoutStore(store: GuardedStore): void {
     if (store.settings.onError === 'reject') {
-      for (const waiter of this.waiters.toArray())
-        if (this.isWaiting(waiter)) waiter.onCancel(this.limiter.storeIsDown(waiter.request));
+      this.queue.refuse(({ request }) => this.limiter.storeIsDown(request));
       return;
     }
     const time = now();
-    this.serveLocally(time);
+    this.admit(this.log.free(time), time, undefined);
     // The queue now waits on a timer. `emptyUntil` makes `expectedWait` include that wait for new requests.
-    if (this.waiters.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
-    this.rejectOverdue(time, (ahead) => this.log.waitFor(ahead, time));
+    if (this.queue.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
+    this.serveLocally(time, true);
+  }
+
+  private spareAt(time: number): number {
+    return time < this.spare.validUntil ? this.spare.count : 0;
   }
 
   /** Permits from the store are logged locally too, so that the count does not restart at zero if the store fails. */
-  private admit(permits: number, time: number): void {
-    const count = Math.min(permits, this.waiters.size);
-    this.log.free(time);
-    this.log.take(count, time);
+  private take(count: number, time: number, validUntil: number | undefined): Taken {
     this.usedAt = time;
-    for (let admitted = 0; admitted < count; admitted++) this.waiters.first?.admit();
+    return { batch: this.log.take(count, time), validUntil };
+  }
+
+  /** Gives the number of waiters that it admitted. */
+  private admit(permits: number, time: number, validUntil: number | undefined): number {
+    const count = Math.min(permits, this.queue.size);
+    if (count === 0) return 0;
+    const taken = this.take(count, time, validUntil);
+    for (let admitted = 0; admitted < count; admitted++) this.queue.shift()?.admit(taken);
+    return count;
   }
 
   /** Rejects the waiters whose expected wait now exceeds their `maxWait`. */
   private rejectOverdue(time: number, waitFor: (ahead: number) => number): void {
-    let ahead = 0;
-    for (const waiter of this.waiters.toArray()) {
-      if (!this.isWaiting(waiter)) continue;
+    this.queue.refuse(({ request, giveUpAt, holdsSlot }, ahead) => {
       const wait = waitFor(ahead);
-      if (time + wait > waiter.giveUpAt) waiter.onCancel(this.limiter.tooLong(waiter.request, wait));
-      else ahead++;
-    }
+      if (time + wait <= giveUpAt) return undefined;
+      return holdsSlot ? PERMIT_LAPSED : this.limiter.tooLong(request, wait);
+    });
   }
 }

@@ -1,7 +1,7 @@
 /** Permits taken within `per / RESOLUTION` form one batch, so the log has about this many entries at any limit. */
 const RESOLUTION = 100;
 
-interface Batch {
+export interface Batch {
   readonly takenAt: number;
   expiresAt: number;
   count: number;
@@ -25,16 +25,29 @@ export class PermitLog {
     return Math.max(0, this.limit - this.taken);
   }
 
-  take(count: number, time: number): void {
-    if (count === 0) return;
-    const last = this.batches.at(-1);
+  take(count: number, time: number): Batch {
+    this.free(time);
+    let batch = this.batches.at(-1);
+    if (batch === undefined || !this.extend(batch, time))
+      this.batches.push((batch = { takenAt: time, expiresAt: time + this.per, count: 0 }));
+    batch.count += count;
     this.taken += count;
-    if (last === undefined || time - last.takenAt >= this.per / RESOLUTION) {
-      this.batches.push({ takenAt: time, expiresAt: time + this.per, count });
-    } else {
-      last.expiresAt = time + this.per;
-      last.count += count;
-    }
+    return batch;
+  }
+
+  /** Makes a batch count from `time`. False if it is too old for that. */
+  extend(batch: Batch, time: number): boolean {
+    if (time - batch.takenAt >= this.per / RESOLUTION) return false;
+    batch.expiresAt = time + this.per;
+    return true;
+  }
+
+  /** Takes one of a batch's permits off the count. False if the batch has expired already. */
+  giveBack(batch: Batch, time: number): boolean {
+    if (batch.expiresAt <= time) return false;
+    batch.count--;
+    this.taken--;
+    return true;
   }
 
   /** Milliseconds until there is a permit for a request with `ahead` others before it. */

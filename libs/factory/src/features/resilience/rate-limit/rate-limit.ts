@@ -1,28 +1,26 @@
-import { createHash } from 'node:crypto';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
-import { HttpRequestException } from '../../../errors/http-request-exception.js';
-import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import { describe } from '../../../options/option-path.js';
 import { now } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
+import { type Gate, longestWait, type Permit } from '../admission/gate.js';
+import { partitionKey } from '../admission/partition-key.js';
+import { MAX_WAITING, WaitingRoom } from '../admission/waiting-room.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 import { GuardedStore, STORE_BACKOFF } from './guarded-store.js';
-import { type Limiter, Partition } from './partition.js';
+import { type Limiter, Partition, type Taken } from './partition.js';
+import { RatePermit } from './rate-permit.js';
 import type { RateLimitSettings } from './rate-limit-options.js';
 
 const MAX_PARTITIONS = 100_000;
-const MAX_WAITING = 10_000;
-const LONGEST_KEY = 128;
 
 /** Holds requests back so that the client stays within a quota, and refuses at once those that would wait too long. */
-export class RateLimit implements Limiter, FeatureState {
+export class RateLimit implements Limiter, Gate, FeatureState {
   readonly client: string;
   readonly store: GuardedStore | undefined;
-  waiting = 0;
+  readonly room = new WaitingRoom();
   private rejected = 0;
   private readonly partitions: StateTable<Partition>;
 
@@ -35,14 +33,27 @@ export class RateLimit implements Limiter, FeatureState {
     this.partitions = new StateTable(MAX_PARTITIONS, settings.per, (key) => new Partition(key, this));
   }
 
-  readonly step: HttpHandlerFn = async (request, next) => {
-    const key = this.keyOf(request);
-    if (request.cancellation.reason !== undefined) throw request.cancellation.reason;
+  acquire(request: HttpRequest, returning: boolean): Permit | Promise<Permit> {
+    const key = partitionKey(request, this.settings.partitionBy, 'rateLimit');
     const time = now();
     const partition = this.partitions.use(key, time);
-    if (!partition.takeNow(time)) await this.waitIn(partition, request, time);
-    return next(request);
-  };
+    const taken = partition.takeNow(time, returning);
+    if (taken !== undefined) return new RatePermit(request, partition, taken);
+
+    const maxWait = longestWait(request, this.settings.maxWait);
+    const wait = partition.expectedWait(time, partition.queue.aheadOf(returning));
+    if (wait > maxWait) throw this.tooLong(request, wait);
+    if (!this.room.makePlace(partition.queue, (displaced) => this.full(displaced, this.settings.per)))
+      throw this.full(request, wait);
+    return new Promise((resolve, reject) => {
+      const admit = (later: Taken): void => resolve(new RatePermit(request, partition, later));
+      partition.wait({ request, returning, giveUpAt: time + maxWait, holdsSlot: false, admit, reject });
+    });
+  }
+
+  refuseWaiting(refusal: (request: HttpRequest) => Error | undefined): void {
+    this.room.refuse(refusal);
+  }
 
   tooLong(request: HttpRequest, wait: number): Error {
     return this.refuse(request, `is used up, and the next free permit is ${formatDuration(wait)} away`, wait);
@@ -54,29 +65,17 @@ export class RateLimit implements Limiter, FeatureState {
 
   stats(): Pick<ResilienceStats, 'rateLimit'> {
     this.partitions.sweep(now());
-    return { rateLimit: { waiting: this.waiting, partitions: this.partitions.entries.size, rejected: this.rejected } };
+    return {
+      rateLimit: { waiting: this.room.size, partitions: this.partitions.entries.size, rejected: this.rejected },
+    };
   }
 
   releaseIdle(): void {
     this.store?.releaseIdle();
   }
 
-  private waitIn(partition: Partition, request: HttpRequest, time: number): Promise<void> {
-    const { remaining } = request;
-    const maxWait = Math.max(0, Math.min(this.settings.maxWait ?? remaining / 2, remaining));
-    const wait = partition.expectedWait(time);
-    if (wait > maxWait) throw this.tooLong(request, wait);
-    if (this.waiting >= MAX_WAITING) throw this.refuse(request, `has ${MAX_WAITING} requests waiting already`, wait);
-    return partition.wait(request, time + maxWait);
-  }
-
-  private keyOf(request: HttpRequest): string {
-    const { partitionBy } = this.settings;
-    const key = partitionBy?.(request) ?? '';
-    if (typeof key === 'number') return String(key);
-    if (typeof key === 'string') return key.length > LONGEST_KEY ? createHash('sha256').update(key).digest('hex') : key;
-    const reason = `"resilience.rateLimit.partitionBy" gave ${describe(key)}; it must return a string or a number`;
-    throw request.call.fail(HttpRequestException, reason, { code: 'InvalidRequest' });
+  private full(request: HttpRequest, retryAfter: number): Error {
+    return this.refuse(request, `has ${MAX_WAITING} requests waiting already`, retryAfter);
   }
 
   private refuse(request: HttpRequest, problem: string, retryAfter: number): Error {

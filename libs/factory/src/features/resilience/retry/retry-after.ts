@@ -1,7 +1,7 @@
 import type { HttpHeaders } from '../../../message/http-headers.js';
 
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
-const SECONDS = /^\d+(?:\.\d+)?$/;
+const DECIMAL = /^\d+(?:\.\d+)?$/;
 const TIME = String.raw`(?<hour>[01]\d|2[0-3]):(?<minute>[0-5]\d):(?<second>[0-5]\d|60)`;
 // The forms of RFC 9110 §5.6.7. `Date.parse` would take "-1" for a date, and read the last form in local time.
 const DATES = [
@@ -13,26 +13,38 @@ const DATES = [
 /** The `Date` header has whole seconds and takes time to arrive, so a smaller difference is not clock skew. */
 const CLOCK_TOLERANCE = 2000;
 
-/** The milliseconds that `Retry-After` asks for, the most if it is repeated; `undefined` if it is absent or unreadable. */
+/**
+ * The milliseconds that a response asks its client to wait; `undefined` if it does not say, or unreadably. That is the
+ * longest of `Retry-After` and of each `Retry-After-<name>`, which a named @nestjs/throttler sends.
+ */
 export function retryAfter(headers: HttpHeaders): number | undefined {
-  let longest: number | undefined;
-  for (const value of headers.getAll('retry-after')) {
-    const wait = waitFor(value.trim(), headers);
-    if (wait !== undefined) longest = Math.max(longest ?? 0, wait);
-  }
-  return longest;
+  const read = (name: string): number[] =>
+    headers.getAll(name).flatMap((value) => waitFor(value.trim(), headers) ?? []);
+  const exact = headers.getAll('retry-after-ms').filter((value) => DECIMAL.test(value.trim()));
+  const named = Object.keys(headers.values).filter(
+    (name) => name.startsWith('retry-after-') && name !== 'retry-after-ms',
+  );
+  // A server that sends `retry-after-ms` rounds the same wait to seconds for `Retry-After`.
+  const waits = exact.length > 0 ? exact.map((value) => Math.ceil(Number(value))) : read('retry-after');
+  waits.push(...named.flatMap(read));
+  return waits.length === 0 ? undefined : Math.max(0, ...waits);
+}
+
+/** The milliseconds until a time that the server named, by the server's clock if the `Date` header shows that it differs. */
+export function timeUntil(epochMilliseconds: number, headers: HttpHeaders): number {
+  const ours = Date.now();
+  const theirs = parseHttpDate(headers.get('date') ?? '', ours) ?? ours;
+  return epochMilliseconds - (Math.abs(theirs - ours) > CLOCK_TOLERANCE ? theirs : ours);
 }
 
 function waitFor(value: string, headers: HttpHeaders): number | undefined {
-  if (SECONDS.test(value)) return Math.round(Number(value) * 1000);
-  const ours = Date.now();
-  const until = parseHttpDate(value, ours);
-  if (until === undefined) return undefined;
-  const theirs = parseHttpDate(headers.get('date') ?? '', ours) ?? ours;
-  return until - (Math.abs(theirs - ours) > CLOCK_TOLERANCE ? theirs : ours);
+  if (DECIMAL.test(value)) return Math.round(Number(value) * 1000);
+  const until = parseHttpDate(value, Date.now());
+  return until === undefined ? undefined : timeUntil(until, headers);
 }
 
-function parseHttpDate(value: string, today: number): number | undefined {
+/** Milliseconds since the epoch. `today` decides the century of a two-digit year. */
+export function parseHttpDate(value: string, today: number): number | undefined {
   const text = value.trim().toLowerCase().replace(/\s+/g, ' ');
   const parts = DATES.map((form) => form.exec(text)?.groups).find(Boolean);
   if (parts === undefined) return undefined;

@@ -1,0 +1,166 @@
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import { now, startTimer, type Timer } from '../../../support/clock.js';
+import type { KeyedState } from '../../../support/state-table.js';
+import type { Permit } from '../admission/gate.js';
+import { PermitQueue, type Waiter, type WaitingRoom } from '../admission/waiting-room.js';
+import { type Announcement, announcementOf } from './announcement.js';
+import type { PacingSettings } from './pacing-options.js';
+import { QuotaTracker } from './quota-tracker.js';
+import { Ramp } from './ramp.js';
+import type { Sent } from './traffic.js';
+
+/** What the pacers of one client share. */
+export interface PacingContext {
+  readonly settings: PacingSettings;
+  readonly room: WaitingRoom;
+  tooLong(request: HttpRequest, wait: number, paused: boolean): Error;
+  full(request: HttpRequest, wait: number): Error;
+}
+
+interface PacedWaiter extends Waiter {
+  admit(permit: Permit): void;
+}
+
+/** Paces one partition. The server's quota decides whether a request waits or is refused; the ramp only delays it. */
+export class Pacer implements KeyedState {
+  usedAt = 0;
+  private readonly ramp = new Ramp();
+  private readonly tracker = new QuotaTracker(this.ramp);
+  private readonly queue: PermitQueue<PacedWaiter>;
+  /** The admitted requests that have not been sent yet. */
+  private unsent = 0;
+  private timer: Timer | undefined = undefined;
+
+  constructor(private readonly context: PacingContext) {
+    this.queue = new PermitQueue(context.room, () => clearTimeout(this.timer));
+  }
+
+  get busy(): boolean {
+    return this.queue.size + this.unsent + this.tracker.traffic.inFlight > 0 || this.isHeldBack(now());
+  }
+
+  isHeldBack(time: number): boolean {
+    return this.tracker.waitFor(0, time) > 0;
+  }
+
+  acquire(request: HttpRequest, returning: boolean, maxWait: number, time: number): Permit | Promise<Permit> {
+    const { context, queue, tracker } = this;
+    tracker.advance(time);
+    const ahead = queue.aheadOf(returning);
+    const wait = tracker.waitFor(this.unsent + ahead, time);
+    if (wait > maxWait) throw context.tooLong(request, wait, tracker.isPaused(time));
+    if (wait === 0 && (maxWait === 0 || (ahead === 0 && this.ramp.waitFor(time) === 0)))
+      return this.admit(request, time);
+    if (!context.room.makePlace(queue, (displaced) => context.full(displaced, wait))) throw context.full(request, wait);
+    return new Promise((resolve, reject) => {
+      const timer = startTimer(() => this.onMaxWait(waiter), maxWait);
+      const waiter: PacedWaiter = {
+        request,
+        returning,
+        giveUpAt: time + maxWait,
+        admit(permit) {
+          clearTimeout(timer);
+          resolve(permit);
+        },
+        reject(reason) {
+          clearTimeout(timer);
+          reject(reason);
+        },
+      };
+      queue.add(waiter);
+      if (queue.size === 1) this.serve(time);
+    });
+  }
+
+  private serve(time: number): void {
+    const { queue, tracker } = this;
+    clearTimeout(this.timer);
+    tracker.advance(time);
+    while (queue.size > 0) {
+      const wait = tracker.waitFor(this.unsent, time) || this.ramp.waitFor(time);
+      if (wait > 0) {
+        this.timer = startTimer(() => this.serve(now()), wait);
+        return;
+      }
+      const waiter = queue.shift();
+      waiter?.admit(this.admit(waiter.request, time));
+    }
+  }
+
+  /** A request that only the ramp still holds back is sent, since the server has room for it. */
+  private onMaxWait(waiter: PacedWaiter): void {
+    const { queue, tracker } = this;
+    // A timer can fire a little before its time on the monotonic clock.
+    const time = Math.max(now(), waiter.giveUpAt);
+    tracker.advance(time);
+    const wait = tracker.waitFor(this.unsent, time);
+    queue.remove(waiter);
+    if (wait === 0) waiter.admit(this.admit(waiter.request, time));
+    else waiter.reject(this.context.tooLong(waiter.request, wait, tracker.isPaused(time)));
+  }
+
+  private admit(request: HttpRequest, time: number): Permit {
+    const { ramp, tracker } = this;
+    const { left = Infinity, window = 0 } = tracker.tightest ?? {};
+    ramp.release(time, this.queue.size, Math.max(0, left - ++this.unsent), window);
+    const { round } = ramp;
+    const { pauses } = tracker;
+    let sent: Sent | undefined;
+    return {
+      confirm: () => {
+        const later = now();
+        tracker.advance(later);
+        return tracker.pauses === pauses && !this.isHeldBack(later);
+      },
+      giveBack: () => {
+        this.unsent--;
+        ramp.onEnd(round, false);
+        this.serve(now());
+      },
+      onSend: () => {
+        this.unsent--;
+        sent = tracker.send(now());
+      },
+      onEnd: (response) => {
+        ramp.onEnd(round, true);
+        if (sent !== undefined) this.onEnd(request, sent, response);
+      },
+    };
+  }
+
+  private onEnd(request: HttpRequest, sent: Sent, response: HttpResponse | undefined): void {
+    let announcement: Announcement | undefined;
+    try {
+      announcement = response && announcementOf(request, response, this.context.settings.read);
+    } catch (error) {
+      response?.discard();
+      throw error;
+    } finally {
+      this.learn(sent, announcement);
+    }
+  }
+
+  private learn(sent: Sent, announcement: Announcement | undefined): void {
+    const { queue, tracker } = this;
+    const time = (this.usedAt = now());
+    const expected = (): number => tracker.waitFor(this.unsent + queue.size - 1, time);
+    const before = expected();
+    tracker.end(sent, announcement, time);
+    if (queue.size === 0) {
+      this.ramp.onIdle();
+      return;
+    }
+    // The queue is long at times, so it is checked only when its wait has grown by more than a response's own delay.
+    if (expected() > before + 100 || announcement?.refused === true) this.rejectOverdue(time);
+    this.serve(time);
+  }
+
+  private rejectOverdue(time: number): void {
+    const { context, tracker } = this;
+    this.queue.refuse(({ request, giveUpAt }, ahead) => {
+      const wait = tracker.waitFor(this.unsent + ahead, time);
+      return wait > 0 && time + wait > giveUpAt ? context.tooLong(request, wait, tracker.isPaused(time)) : undefined;
+    });
+  }
+}

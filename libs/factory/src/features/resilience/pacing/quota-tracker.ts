@@ -1,0 +1,103 @@
+import type { Announcement } from './announcement.js';
+import { Quota } from './quota.js';
+import type { Ramp } from './ramp.js';
+import { type Sent, Traffic } from './traffic.js';
+
+const MAX_QUOTAS = 8;
+/** The pause after a 429 that names no time. It doubles while the server keeps refusing. */
+const DEFAULT_PAUSE = 1000;
+const LONGEST_DEFAULT_PAUSE = 30_000;
+
+/** What a server allows one partition: its quotas, and the pause after a refusal. It restarts the ramp when either ends. */
+export class QuotaTracker {
+  readonly traffic = new Traffic();
+  /** How many pauses have begun. */
+  pauses = 0;
+  private readonly quotas = new Map<string, Quota>();
+  private pausedUntil = 0;
+  /** The pause's length in milliseconds; 0 once it has ended. */
+  private pause = 0;
+  private defaultPause = DEFAULT_PAUSE;
+  /** The number of the last request that was sent before the latest pause. */
+  private sentBeforePause = 0;
+
+  constructor(private readonly ramp: Ramp) {}
+
+  /** The least that a request with `ahead` others before it must wait, in milliseconds. */
+  waitFor(ahead: number, time: number): number {
+    let wait = Math.max(0, this.pausedUntil - time);
+    for (const quota of this.quotas.values()) wait = Math.max(wait, quota.waitFor(ahead, time));
+    return wait;
+  }
+
+  /** The quota that has the fewest requests left. */
+  get tightest(): Quota | undefined {
+    let tightest: Quota | undefined;
+    for (const quota of this.quotas.values()) if (quota.left < (tightest?.left ?? Infinity)) tightest = quota;
+    return tightest;
+  }
+
+  isPaused(time: number): boolean {
+    return time < this.pausedUntil;
+  }
+
+  /** Ends the pause and the windows whose time is up. */
+  advance(time: number): void {
+    if (this.isPaused(time)) return;
+    for (const quota of this.quotas.values()) {
+      if (time < quota.resetAt) continue;
+      // A sliding window frees less than its limit at the reset, so only what was left is sure to be there.
+      this.ramp.restart(Math.max(1, quota.left), quota.resetAt, quota.left > 0 ? 0 : quota.reset, time);
+      quota.renew(time, this.traffic.sent);
+    }
+    if (this.pause > 0) this.ramp.restart(1, this.pausedUntil, this.pause, time);
+    this.pause = 0;
+  }
+
+  send(time: number): Sent {
+    for (const quota of this.quotas.values()) quota.left--;
+    return this.traffic.send(time);
+  }
+
+  end(sent: Sent, announcement: Announcement | undefined, time: number): void {
+    const uncounted = this.traffic.end(sent);
+    if (announcement === undefined) return;
+    const { readings, refused } = announcement;
+    for (const reading of readings) this.quotaNamed(reading.name)?.update(reading, sent.number, uncounted, time);
+    if (refused) {
+      this.onRefusal(sent, announcement, time);
+      return;
+    }
+    if (sent.number > this.sentBeforePause) this.defaultPause = DEFAULT_PAUSE;
+    for (const [name, quota] of this.quotas) {
+      if (!quota.counts(sent.number) || readings.some((reading) => reading.name === name)) continue;
+      // The response does not name this quota, so its route is not counted there, or the quota is gone.
+      if (quota.assumed) this.quotas.delete(name);
+      else quota.left++;
+    }
+  }
+
+  private onRefusal({ number }: Sent, { readings, retryAfter }: Announcement, time: number): void {
+    const resets = readings.map(({ remaining, reset = 0 }) => (remaining === 0 ? reset : 0));
+    const stated = retryAfter ?? Math.max(0, ...resets);
+    const isNew = number > this.sentBeforePause;
+    // The other requests that were in flight when a pause began are refused for the same reason.
+    if (stated === 0 && !isNew) return;
+    const pause = stated || this.defaultPause;
+    if (stated === 0) this.defaultPause = Math.min(2 * pause, LONGEST_DEFAULT_PAUSE);
+    if (!this.isPaused(time)) this.pauses++;
+    this.sentBeforePause = this.traffic.sent;
+    this.pause = Math.max(this.pause, pause);
+    this.pausedUntil = Math.max(this.pausedUntil, time + pause);
+    // `Retry-After` wins over the reset of a quota that the same response shows as used up.
+    for (const { name, remaining } of readings) {
+      const quota = remaining === 0 ? this.quotas.get(name) : undefined;
+      if (quota !== undefined) quota.resetAt = this.pausedUntil;
+    }
+  }
+
+  private quotaNamed(name: string): Quota | undefined {
+    if (!this.quotas.has(name) && this.quotas.size < MAX_QUOTAS) this.quotas.set(name, new Quota());
+    return this.quotas.get(name);
+  }
+}
