@@ -1,21 +1,64 @@
-// Runs the client against upstreams that fail, prints what happened, and exits with 1 if a goal is missed.
-// Arguments pick scenarios by name: `npm run bench:faults -- outage hedging`.
+// Plays upstreams that fail against three clients, and exits with 1 if the standard set misses a goal.
 import 'reflect-metadata';
-import { SCENARIOS } from './faults/scenarios.js';
+import { parseArgs } from 'node:util';
+import { type Contender, CONTENDERS } from './faults/contenders.js';
+import { describeMiss, resultTable } from './faults/report.js';
+import type { Row } from './faults/row.js';
+import { ROWS } from './faults/rows/catalogue.js';
+import { playAll } from './faults/schedule.js';
+import { isMissed } from './faults/verdict.js';
+import { readCommandLine, wholeNumber } from './harness/command-line.js';
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : [...SCENARIOS.keys()];
-const unknown = names.find((name) => !SCENARIOS.has(name));
-if (unknown !== undefined) {
-  console.error(`There is no scenario "${unknown}". Use any of: ${[...SCENARIOS.keys()].join(', ')}.`);
-  process.exit(2);
+const ALL = Object.keys(CONTENDERS) as Contender[];
+
+const USAGE = `Usage: npm run bench:faults -- [row ...] [--seed n] [--only ${ALL.join(',')}] [--quick] [--write]
+A name also selects the rows that start with it and a hyphen. Default: all.
+Rows: ${ROWS.map(({ name }) => name).join(', ')}.`;
+
+function chooseRows(names: readonly string[], quick: boolean): Row[] {
+  const selects = (name: string, row: Row): boolean => row.name === name || row.name.startsWith(`${name}-`);
+  const unknown = names.find((name) => !ROWS.some((row) => selects(name, row)));
+  if (unknown !== undefined) throw new Error(`There is no row "${unknown}".`);
+  if (names.length === 0) return ROWS.filter(({ fullOnly = false }) => !quick || !fullOnly);
+  return ROWS.filter((row) => names.some((name) => selects(name, row)));
 }
 
-for (const [name, { title, run }] of SCENARIOS) {
-  if (!names.includes(name)) continue;
-  console.log(`\n${name}: ${title}`);
-  for (const { label, value, goal } of await run()) {
-    const verdict = goal === undefined ? '' : `${goal.met ? 'ok    ' : 'MISSED'} (${goal.text})`;
-    console.log(`  ${label.padEnd(58)} ${value.padStart(14)}  ${verdict}`.trimEnd());
-    if (goal?.met === false) process.exitCode = 1;
-  }
+function chooseContenders(only: string | undefined, quick: boolean): Contender[] {
+  if (only === undefined) return quick ? ['none', 'standard'] : ALL;
+  const keys = only.split(',').map((key) => key.trim().toLowerCase());
+  const unknown = keys.find((key) => !Object.hasOwn(CONTENDERS, key));
+  if (unknown !== undefined) throw new Error(`There is no contender "${unknown}".`);
+  return ALL.filter((key) => keys.includes(key));
 }
+
+const run = readCommandLine(USAGE, () => {
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: {
+      seed: { type: 'string' },
+      only: { type: 'string' },
+      quick: { type: 'boolean', default: false },
+      write: { type: 'boolean', default: false },
+    },
+  });
+  return {
+    rows: chooseRows(positionals, values.quick),
+    contenders: chooseContenders(values.only, values.quick),
+    seed: wholeNumber('seed', values.seed, 0),
+    write: values.write,
+  };
+});
+
+const results = await playAll(run, (result) =>
+  console.error(`- ${result.name}: ${isMissed(result) ? 'missed' : 'done'}`),
+);
+console.log(`\n${resultTable(results, run.contenders)}`);
+
+const misses = results.filter(isMissed);
+if (misses.length > 0) {
+  console.log(
+    `\nThe standard set missed ${misses.length} of ${results.length} rows:\n${misses.map(describeMiss).join('\n')}`,
+  );
+  process.exitCode = 1;
+}
+console.error(`\nTook ${process.uptime().toFixed(0)} s.`);

@@ -1,62 +1,78 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { createHttpClient, type HttpClientOptions, toResult } from 'nestjs-http-client-factory';
-import { type Behaviour, startUpstream } from './upstream.js';
+import { now, pause } from './clock.js';
+import type { Call, Caller } from './contenders.js';
 
-export interface Load {
-  /** Calls per second. */
+/** A stretch of calls at a fixed rate. */
+export interface Phase {
+  /** Calls a second. */
   readonly rate: number;
   readonly seconds: number;
 }
 
-export interface Result {
-  readonly calls: number;
-  readonly successes: number;
-  /** Successes per second while the load lasted, without those that came later as the queues drained. */
-  readonly goodput: number;
-  /** The 99th percentile latency of the successful calls, in milliseconds. */
-  readonly p99: number;
-  readonly retries: number;
+/** What became of a call. Times are seconds from the start of the load. */
+export interface Sample {
+  readonly index: number;
+  readonly call: Call;
+  readonly began: number;
+  readonly ended: number;
+  /** The code or the name of the error, if it failed. */
+  readonly failure: string | undefined;
 }
 
-/** Starts GETs at a fixed rate whether or not earlier ones have ended, as independent users do. */
-export async function drive(options: HttpClientOptions, { rate, seconds }: Load): Promise<Result> {
-  const client = createHttpClient({ logging: false, proxy: false, ...options });
-  const calls = rate * seconds;
-  const latencies: number[] = [];
-  const pending: Promise<void>[] = [];
-  const start = performance.now();
-  let inTime = 0;
+export const anyProduct = (index: number): Call => ({ url: '/products/{id}', params: { id: String(index) } });
 
-  async function call(): Promise<void> {
-    const began = performance.now();
-    if (!(await toResult(client.get('/'))).ok) return;
-    const ended = performance.now();
-    latencies.push(ended - began);
-    if (ended - start <= seconds * 1000) inTime++;
-  }
-
-  while (pending.length < calls) {
-    const due = Math.min(calls, ((performance.now() - start) * rate) / 1000);
-    while (pending.length < due) pending.push(call());
-    await sleep(1);
-  }
-  await Promise.all(pending);
-  const retries = client.stats().resilience?.retries ?? 0;
-  await client.close();
-  const p99 = latencies.sort((a, b) => a - b)[Math.ceil(latencies.length * 0.99) - 1] ?? NaN;
-  return { calls, successes: latencies.length, goodput: inTime / seconds, p99, retries };
+export async function sample(caller: Caller, call: Call, index = 0, start = now()): Promise<Sample> {
+  const began = now() - start;
+  const failure = await caller.send(call).then(
+    () => undefined,
+    (error: unknown) => {
+      const { code, status, constructor } = error as { code?: string; status?: number; constructor: { name: string } };
+      return String(status ?? code ?? constructor.name);
+    },
+  );
+  return { index, call, began, ended: now() - start, failure };
 }
 
-/** Runs the load against a new upstream, and adds the upstream's request count to the result. */
-export async function against(
-  behaviour: Behaviour,
-  options: HttpClientOptions,
-  load: Load,
-): Promise<Result & { readonly requests: number }> {
-  const upstream = await startUpstream(behaviour);
-  try {
-    return { ...(await drive({ baseUrl: upstream.url, ...options }, load)), requests: await upstream.requests() };
-  } finally {
-    await upstream.kill();
+/** Starts calls on time whether or not earlier ones have ended, as independent users do, and waits for them all. */
+export async function drive(
+  caller: Caller,
+  phases: readonly Phase[],
+  callAt: (index: number) => Call = anyProduct,
+  start = now(),
+): Promise<Sample[]> {
+  const samples: Promise<Sample>[] = [];
+  let phaseStart = start;
+  for (const { rate, seconds } of phases) {
+    for (let made = 0; made < rate * seconds; made++) {
+      const wait = phaseStart + made / rate - now();
+      // A timer for each call would cost more than the call at a high rate.
+      if (wait > 0) await pause(Math.max(wait, 0.004));
+      samples.push(sample(caller, callAt(samples.length), samples.length, start));
+    }
+    phaseStart += seconds;
   }
+  return Promise.all(samples);
+}
+
+export const successes = (samples: readonly Sample[]): Sample[] =>
+  samples.filter(({ failure }) => failure === undefined);
+
+export const begunFrom = (samples: readonly Sample[], time: number): Sample[] =>
+  samples.filter(({ began }) => began >= time);
+
+export const endedWithin = (samples: readonly Sample[], from: number, to: number): Sample[] =>
+  samples.filter(({ ended }) => ended >= from && ended < to);
+
+export const countWithin = (times: readonly number[], from: number, to: number): number =>
+  times.filter((time) => time >= from && time < to).length;
+
+export function latency(samples: readonly Sample[], quantile: number): number {
+  const sorted = samples.map(({ began, ended }) => ended - began).sort((one, other) => one - other);
+  return sorted[Math.ceil(sorted.length * quantile) - 1] ?? NaN;
+}
+
+/** How long after `time` the last call that failed was begun. Every later call succeeded. */
+export function recoveryTime(samples: readonly Sample[], time: number): number {
+  const last = samples.filter(({ failure }) => failure !== undefined).at(-1);
+  if (last !== undefined && last === samples.at(-1)) return Infinity;
+  return Math.max(0, (last?.began ?? 0) - time);
 }

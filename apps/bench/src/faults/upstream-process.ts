@@ -1,49 +1,60 @@
-// An upstream with one kind of fault. It runs in its own process, so that it can be killed and slows no client.
-import { createServer, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import type { Behaviour } from './upstream.js';
+// Holds upstreams in a process of their own, so that a busy or frozen client does not slow them.
+import { answer } from '../harness/child.js';
+import type { Behaviour } from './behaviour.js';
+import { FaultyServer } from './faulty-server.js';
+import { longestLag } from './lag.js';
 
-const behaviour = JSON.parse(process.argv[2] ?? '{}') as Behaviour;
-const { failing = 0, slow = 0, slowBy = 0, workTime = 0, workers = Infinity, shedWith } = behaviour;
-const backlog: ServerResponse[] = [];
-let requests = 0;
-let busy = 0;
-let seed = 9457;
+export type Command =
+  | { readonly type: 'open'; readonly behaviour: Behaviour; readonly seed: number }
+  | { readonly type: 'behave'; readonly port: number; readonly behaviour: Behaviour }
+  | { readonly type: 'silence' | 'arrivals' | 'close'; readonly port: number }
+  | { readonly type: 'freeze'; readonly seconds: number }
+  | { readonly type: 'lag'; readonly since: number }
+  | { readonly type: 'crash' };
 
-/** A seeded generator (Park and Miller's), so that every run gets the same faults. */
-function random(): number {
-  seed = (seed * 48_271) % 2_147_483_647;
-  return seed / 2_147_483_647;
+const servers = new Map<number, FaultyServer>();
+
+async function open(behaviour: Behaviour, seed: number): Promise<number> {
+  const server = new FaultyServer(seed);
+  server.behave(behaviour);
+  const port = await server.listen();
+  servers.set(port, server);
+  return port;
 }
 
-function answer(response: ServerResponse, status: number): void {
-  response.writeHead(status, { 'content-type': 'application/json' }).end('{}');
+function freezeParent(seconds: number): void {
+  const parent = process.ppid;
+  const thaw = (): void => void process.kill(parent, 'SIGCONT');
+  // A stopped process cannot act on Ctrl-C, so this one must not end without continuing it.
+  process.once('SIGINT', thaw);
+  process.kill(parent, 'SIGSTOP');
+  setTimeout(thaw, seconds * 1000);
 }
 
-/** Like most servers, this one finishes a request's work even after the caller has disconnected. */
-function work(response: ServerResponse): void {
-  busy++;
-  setTimeout(
-    () => {
-      answer(response, 200);
-      busy--;
-      const next = backlog.shift();
-      if (next !== undefined) work(next);
-    },
-    workTime + (random() < slow ? slowBy : 0),
-  );
-}
+const serverAt = (port: number): FaultyServer => servers.get(port) as FaultyServer;
 
-const server = createServer((_request, response) => {
-  requests++;
-  if (random() < failing) answer(response, 503);
-  else if (busy < workers) work(response);
-  else if (shedWith !== undefined && backlog.length >= workers) answer(response, shedWith);
-  else backlog.push(response);
+answer((command: Command) => {
+  switch (command.type) {
+    case 'open':
+      return open(command.behaviour, command.seed);
+    case 'silence':
+      return serverAt(command.port).silence();
+    case 'arrivals':
+      return serverAt(command.port).arrivals;
+    case 'lag':
+      return longestLag(command.since);
+    case 'behave':
+      serverAt(command.port).behave(command.behaviour);
+      break;
+    case 'close':
+      serverAt(command.port).close();
+      servers.delete(command.port);
+      break;
+    case 'freeze':
+      freezeParent(command.seconds);
+      break;
+    case 'crash':
+      process.kill(process.pid, 'SIGKILL');
+  }
+  return undefined;
 });
-
-server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () =>
-  process.send?.((server.address() as AddressInfo).port),
-);
-process.on('message', () => process.send?.(requests));
-process.on('disconnect', () => process.exit());

@@ -1,37 +1,54 @@
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
-
-/** How an upstream answers. Times are milliseconds. */
-export interface Behaviour {
-  /** The share of requests that get a 503. */
-  readonly failing?: number;
-  /** The share of requests that take `slowBy` longer. */
-  readonly slow?: number;
-  readonly slowBy?: number;
-  readonly workTime?: number;
-  /** How many requests the upstream works on at once. The rest queue without limit. */
-  readonly workers?: number;
-  /** Limits the queue's length to `workers`, and rejects further requests with this status. */
-  readonly shedWith?: number;
-}
+import { Child } from '../harness/child.js';
+import type { Behaviour } from './behaviour.js';
+import type { Command } from './upstream-process.js';
 
 export interface Upstream {
   readonly url: string;
-  requests(): Promise<number>;
-  kill(): Promise<void>;
+  behave(behaviour: Behaviour): Promise<void>;
+  /** Makes the open connections go silent, and gives their number. */
+  silence(): Promise<number>;
+  /** When each request arrived. */
+  arrivals(): Promise<number[]>;
+  close(): Promise<void>;
 }
 
-export async function startUpstream(behaviour: Behaviour): Promise<Upstream> {
-  const child = fork(new URL('upstream-process.js', import.meta.url), [JSON.stringify(behaviour)]);
-  const nextNumber = async (): Promise<number> => Number((await once(child, 'message'))[0]);
-  return {
-    url: `http://127.0.0.1:${await nextNumber()}`,
-    requests(): Promise<number> {
-      child.send('count');
-      return nextNumber();
-    },
-    async kill(): Promise<void> {
-      if (child.kill('SIGKILL')) await once(child, 'exit');
-    },
-  };
+/** A child process that holds any number of upstreams. */
+export class UpstreamHost {
+  private readonly child = new Child<Command, unknown>(new URL('upstream-process.js', import.meta.url), null);
+  private last: Promise<unknown> = Promise.resolve();
+
+  async open(behaviour: Behaviour, seed: number): Promise<Upstream> {
+    const port = await this.ask<number>({ type: 'open', behaviour, seed });
+    return {
+      url: `http://127.0.0.1:${port}`,
+      behave: (next) => this.ask({ type: 'behave', port, behaviour: next }),
+      silence: () => this.ask({ type: 'silence', port }),
+      arrivals: () => this.ask({ type: 'arrivals', port }),
+      close: () => this.ask({ type: 'close', port }),
+    };
+  }
+
+  longestLag(since: number): Promise<number> {
+    return this.ask({ type: 'lag', since });
+  }
+
+  /** Stops the calling process with `SIGSTOP`, and continues it after that time. */
+  freezeCaller(seconds: number): Promise<void> {
+    return this.ask({ type: 'freeze', seconds });
+  }
+
+  /** Ends the host with `SIGKILL`, so the command gets no answer. */
+  async crash(): Promise<void> {
+    await this.ask({ type: 'crash' }).catch(() => undefined);
+  }
+
+  close(): Promise<void> {
+    return this.child.close();
+  }
+
+  private ask<Answer>(command: Command): Promise<Answer> {
+    const answer = this.last.then(() => this.child.ask(command));
+    this.last = answer.catch(() => undefined);
+    return answer as Promise<Answer>;
+  }
 }

@@ -14,7 +14,8 @@ export class Child<Question, Answer> {
 
   constructor(module: URL, task: unknown, env: NodeJS.ProcessEnv = {}, flags: readonly string[] = []) {
     const options = { env: { ...process.env, ...env }, execArgv: [...flags, ...process.execArgv] };
-    this.process = fork(module, [JSON.stringify(task)], options);
+    // JSON, the default for messages, would turn Infinity and NaN into null.
+    this.process = fork(module, [JSON.stringify(task)], { ...options, serialization: 'advanced' });
     this.process.on('message', (reply: Reply) => this.pending?.(reply));
     this.process.on('error', (error) => this.pending?.({ failure: error.message }));
     this.ended = new Promise((resolve) => {

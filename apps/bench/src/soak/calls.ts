@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { CallOptions, HttpClient, HttpResponse } from 'nestjs-http-client-factory';
 import { type Action, LINES, type Receipt } from './protocol.js';
-import type { Random } from './random.js';
+import type { Random } from '../harness/random.js';
 
 /** A response that belongs to another call, or is incomplete. */
 class WrongResponse extends Error {}

@@ -8,7 +8,7 @@ import {
   type HttpClientStats,
 } from 'nestjs-http-client-factory';
 import type { Origin, Transport } from './protocol.js';
-import type { Random } from './random.js';
+import type { Random } from '../harness/random.js';
 
 /** The call timeout in milliseconds. It is long so that a slow machine does not fail a healthy call. */
 export const CALL_TIMEOUT = 20_000;

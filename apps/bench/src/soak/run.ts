@@ -7,7 +7,7 @@ import { CALL_TIMEOUT, Fleet, type Size } from './fleet.js';
 import { Ledger } from './ledger.js';
 import { ProcessWatch } from './process-watch.js';
 import type { Origin, Question, UpstreamReport, UpstreamTask } from './protocol.js';
-import { Random } from './random.js';
+import { Random } from '../harness/random.js';
 import { faultyHandler, hangOneCall, plantProcessDefects } from './sabotage.js';
 
 export interface Plan extends Size {

@@ -1,4 +1,5 @@
-// The terminal and the docs page get the same Markdown, padded as Prettier would pad it.
+// The terminal and the docs page get the same Markdown.
+import { markdownTable } from '../harness/markdown.js';
 import type { Goal } from './case.js';
 import { compare, figure, type Result, type Row } from './contest.js';
 import { type Metric, METRICS } from './metrics.js';
@@ -6,15 +7,6 @@ import type { Spread } from './statistics.js';
 
 /** Metrics that are shown without a ratio, because they can be zero for the baseline. */
 const PLAIN: readonly Metric[] = ['connections', 'load', 'start', 'total'];
-
-function table(lines: readonly (readonly string[])[]): string {
-  const [head = [], ...body] = lines;
-  const widths = head.map((_, column) => Math.max(3, ...lines.map((cells) => cells[column]?.length ?? 0)));
-  const rule = widths.map((width) => '-'.repeat(width));
-  return [head, rule, ...body]
-    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join(' | ')} |`)
-    .join('\n');
-}
 
 function amount(value: number, metric: Metric): string {
   const digits = value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
@@ -46,7 +38,7 @@ export function caseTable({ of, rows }: Result): string {
   };
   const comparison = PLAIN.includes(main) ? 'Extra (spread)' : 'Ratio (spread)';
   const head = ['Client', METRICS[main].name, comparison, ...others.map((metric) => METRICS[metric].name)];
-  return table([head, ...rows.map(cells)]);
+  return markdownTable([head, ...rows.map(cells)]);
 }
 
 export function caseTitle({ of, rows }: Result): string {
@@ -72,5 +64,5 @@ export function goalTable(results: readonly Result[]): string | undefined {
       return [[title, wanted, over ? difference(spread, metric) : ratio(spread), verdict(goal, spread.median)]];
     }),
   );
-  return lines.length > 0 ? table([['Measure', 'Goal', 'Measured (spread)', 'Result'], ...lines]) : undefined;
+  return lines.length > 0 ? markdownTable([['Measure', 'Goal', 'Measured (spread)', 'Result'], ...lines]) : undefined;
 }

@@ -6,10 +6,15 @@ export class Random {
     this.state = (seed % 2_147_483_646) + 1;
   }
 
+  /** A number between 0 and 1. */
+  fraction(): number {
+    this.state = (this.state * 48_271) % 2_147_483_647;
+    return this.state / 2_147_483_647;
+  }
+
   /** A whole number from 0, below `limit`. */
   below(limit: number): number {
-    this.state = (this.state * 48_271) % 2_147_483_647;
-    return Math.floor((this.state / 2_147_483_647) * limit);
+    return Math.floor(this.fraction() * limit);
   }
 
   pick<T>(choices: readonly T[]): T {
