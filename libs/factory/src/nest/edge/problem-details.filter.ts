@@ -9,6 +9,7 @@ import { appProblem } from './app-problem.js';
 import { retryAfterOf } from './call-problem.js';
 import { hasDisconnected, isDisconnect, rawOf } from './disconnect.js';
 import { FetchFailure, unwrapFetchFailure } from './fetch-failure.js';
+import { reportGatewayError } from './gateway-error.js';
 import { type ProblemDetailsOptions, problemDetailsRule } from './problem-details-options.js';
 import { ProblemLog } from './problem-log.js';
 import { type PlatformResponse, sendProblem } from './send-problem.js';
@@ -35,9 +36,10 @@ export class ProblemDetailsFilter implements ExceptionFilter, OnApplicationShutd
   }
 
   catch(thrown: unknown, host: ArgumentsHost): void {
+    const error = unwrapFetchFailure(thrown);
+    if (host.getType() === 'ws') reportGatewayError(error, host, this.log, knownTraceId(error) ?? randomUUID());
     // In GraphQL and microservices, a filter that returns nothing leaves the error to the default handling.
     if (host.getType() !== 'http') return;
-    const error = unwrapFetchFailure(thrown);
     const request = host.switchToHttp().getRequest<PlatformRequest>();
     const response = host.switchToHttp().getResponse<PlatformResponse>();
     const instance = pathOf(request);
