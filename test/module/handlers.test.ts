@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleInit, Scope } from '@nestjs/common';
 import {
   getHttpClientToken,
   HttpClient,
@@ -203,4 +203,15 @@ describe('handler classes of run-time clients', () => {
     const factory = await bootFactory(offline);
     await expect(trail(factory.getOrCreate('a', options))).rejects.toThrow(/Marker, which could not be made. List it/);
   });
+
+  it.each(['handlers', 'attemptHandlers', 'primaryHandler'])(
+    'are refused under %s if request-scoped',
+    async (option) => {
+      @Injectable({ scope: Scope.REQUEST })
+      class Scoped {}
+      const factory = await bootFactory(offline);
+      const create = () => factory.getOrCreate('a', { [option]: option === 'primaryHandler' ? Scoped : [Scoped] });
+      expect(create).toThrow(`"${option}" has the handler Scoped, which is request-scoped`);
+    },
+  );
 });

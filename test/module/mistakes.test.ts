@@ -96,8 +96,22 @@ describe('a mistake in an option names the client and the option', () => {
     [
       'a handler with a request-scoped dependency',
       [api({ imports: [sessions], attemptHandlers: [Passes, NeedsSession] })],
-      'handlers',
+      'attemptHandlers',
       /NeedsSession.*request-scoped/,
+    ],
+    ['a request-scoped attempt handler', [api({ attemptHandlers: [Scoped] })], 'attemptHandlers', /Scoped, which/],
+    ['a request-scoped primary handler', [api({ primaryHandler: Scoped })], 'primaryHandler', /Scoped, which/],
+    [
+      'a primary handler with a request-scoped dependency, beside a factory',
+      [apiAsync({ imports: [sessions], handlers: [Passes], primaryHandler: NeedsSession, ...giving({}) })],
+      'primaryHandler',
+      /NeedsSession.*request-scoped/,
+    ],
+    [
+      'an attempt handler with no metadata',
+      [api({ attemptHandlers: [Undecorated] })],
+      'attemptHandlers',
+      /@Injectable/,
     ],
     ['a typed client with no metadata', [api({ type: Undecorated })], 'type', /Add @Injectable/],
     ['two definitions', [api({ timeout: 1 }), api({ timeout: 2 })], 'timeout', /defined twice.*bare \{ name \}/],

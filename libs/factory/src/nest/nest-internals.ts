@@ -162,10 +162,10 @@ export function dependsOnRequest(provider: ProviderNode): boolean {
   return !provider.isDependencyTreeStatic();
 }
 
-/** The name of the first provider that is injected into one of `factories` and `dependsOnRequest`. */
-export function requestScopedArgumentOf(factories: readonly ProviderNode[]): string {
+/** The first provider that is injected into one of `factories` and `dependsOnRequest`. */
+export function requestScopedArgumentOf(factories: readonly ProviderNode[]): { name: string; token: unknown } {
   const argument = factories.flatMap((factory) => factory.getCtorMetadata()).find(dependsOnRequest);
-  return String(argument?.name ?? 'a provider');
+  return { name: String(argument?.name ?? 'a provider'), token: argument?.token };
 }
 
 /** The providers, and all their direct and indirect dependencies that Nest has resolved so far. */

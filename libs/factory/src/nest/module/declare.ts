@@ -5,7 +5,13 @@ import { check } from '../../options/value-rules.js';
 import { isRecord } from '../../support/records.js';
 import { exportsToken, lacksMetadata } from '../nest-internals.js';
 import { EVERY_CLIENT, nameRule, referenceRule } from '../registry/client-name.js';
-import { type AsyncSource, type Declaration, handlerClassesIn, type RawOptions } from '../registry/declaration.js';
+import {
+  type AsyncSource,
+  type Declaration,
+  handlerClassesIn,
+  handlerKeyOf,
+  type RawOptions,
+} from '../registry/declaration.js';
 import { clientKeysAnd, readKeys, sameHint, withoutKeys } from '../registry/option-keys.js';
 import { refuseRequestScope } from '../registry/request-scope.js';
 import { ROOT_KEYS } from '../registry/root-settings.js';
@@ -88,12 +94,13 @@ function declare<const Identity>(
   source: AsyncSource | undefined,
   identity: Identity,
 ): Identity & Omit<Declaration, 'kind' | 'label'> {
-  const handlerClasses = handlerClassesIn(options.defaults ?? options);
+  const layer = options.defaults ?? options;
+  const handlerClasses = handlerClassesIn(layer);
   const modules = importsRule.read(imports, at.child('imports')) ?? [];
   for (const type of handlerClasses) {
-    refuseRequestScope(type, at.child('handlers'));
-    if (lacksMetadata(type) && !exportsToken(modules, type))
-      throw at.child('handlers').error(`has ${type.name}, ${NO_METADATA}`);
+    const option = at.child(handlerKeyOf(layer, type));
+    refuseRequestScope(type, option);
+    if (lacksMetadata(type) && !exportsToken(modules, type)) throw option.error(`has ${type.name}, ${NO_METADATA}`);
   }
   return { ...identity, options: source === undefined ? options : undefined, source, handlerClasses, imports: modules };
 }

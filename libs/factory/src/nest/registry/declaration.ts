@@ -52,6 +52,11 @@ export function handlerClassesIn(options: unknown): HandlerClass<object>[] {
   return [...new Set(HANDLER_KEYS.flatMap((key) => options[key]).filter(isHandlerClass))];
 }
 
+/** The option that holds a handler class, for error messages. */
+export function handlerKeyOf(options: unknown, type: unknown): (typeof HANDLER_KEYS)[number] {
+  return HANDLER_KEYS.find((key) => isRecord(options) && [options[key]].flat().includes(type)) ?? 'handlers';
+}
+
 /** One layer with its handler classes replaced by instances. Layers share none, as their `imports` may differ. */
 export function withInstances(options: RawOptions, instantiate: Instantiate, at: OptionPath): RawOptions {
   const replaced = { ...options };

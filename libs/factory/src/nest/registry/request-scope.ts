@@ -3,6 +3,7 @@ import type { HandlerClass } from '../../client/handler-options.js';
 import type { HttpClientConfigurationError } from '../../errors/configuration-error.js';
 import { OptionPath } from '../../options/option-path.js';
 import { hasRequestScope, injectedTokens, requestScopedArgumentOf } from '../nest-internals.js';
+import { handlerKeyOf } from './declaration.js';
 import { describeEntry, type Entry, providersOf } from './entry.js';
 
 const FIX =
@@ -20,7 +21,9 @@ export function refuseRequestScope(type: HandlerClass<object>, at: OptionPath): 
 
 /** The error for an entry that is incomplete after start-up: Nest silently skips providers that need request scope. */
 export function requestScoped(entry: Entry): HttpClientConfigurationError {
-  const name = `${requestScopedArgumentOf(providersOf(entry))} (${describeEntry(entry)})`;
-  if (entry.options !== undefined) return requestScopedHandler(name, new OptionPath(entry.name, 'handlers'));
+  const argument = requestScopedArgumentOf(providersOf(entry));
+  const name = `${argument.name} (${describeEntry(entry)})`;
+  if (entry.options !== undefined)
+    return requestScopedHandler(name, new OptionPath(entry.name, handlerKeyOf(entry.options, argument.token)));
   return new OptionPath(entry.name).error(`come from ${name}, which is request-scoped, ${FIX}`);
 }

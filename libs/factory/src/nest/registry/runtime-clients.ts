@@ -10,7 +10,7 @@ import { dependsOnRequest, findSharedProvider, isCreated, needsInjection, valueO
 import type { ClientHolder } from './client-holder.js';
 import { nameRule, referenceRule } from './client-name.js';
 import type { ClientRegistry } from './client-registry.js';
-import { handlerClassesIn, withInstances } from './declaration.js';
+import { handlerClassesIn, handlerKeyOf, withInstances } from './declaration.js';
 import { clientKeysAnd, readKeys } from './option-keys.js';
 import { refuseRequestScope, requestScopedHandler } from './request-scope.js';
 
@@ -69,7 +69,9 @@ export class RuntimeClients {
 
     let holder: ClientHolder | undefined = undefined;
     holder = registry.createHolder(name, () => {
-      const instances = new Map(handlerClassesIn(options).map((type) => [type, this.handler(type, at)]));
+      const instances = new Map(
+        handlerClassesIn(options).map((type) => [type, this.handler(type, at.child(handlerKeyOf(options, type)))]),
+      );
       if ([...instances.values()].includes(undefined)) return { missing: [] };
       const own = withInstances(options, (type) => instances.get(type) ?? {}, at);
       const result = registry.build(name, base, NAMED_BY, { options: own, inheritDefaults });
@@ -80,8 +82,7 @@ export class RuntimeClients {
   }
 
   /** The app's own provider of the class, or one instance for all runtime clients. `undefined` until it is made. */
-  private handler(type: HandlerClass<object>, client: OptionPath): object | undefined {
-    const at = client.child('handlers');
+  private handler(type: HandlerClass<object>, at: OptionPath): object | undefined {
     const known = this.registry.knownHandler(type);
     if (known !== undefined) return known;
     refuseRequestScope(type, at);
