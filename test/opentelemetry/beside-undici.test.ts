@@ -66,6 +66,20 @@ describe('beside @opentelemetry/instrumentation-undici', () => {
     expect([traceparent, tracestate]).toEqual([traceparentOf(spans()[0]!), undefined]);
   });
 
+  it('a traceparent is kept where that instrumentation adds none, and gives way in any spelling', async () => {
+    const [{ spans }, server] = [startTracing(), await serve()];
+    const instrumentation = new UndiciInstrumentation({ ignoreRequestHook: ({ path }) => path === '/ignored' });
+    onCleanup(() => instrumentation.disable());
+    const own = `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`;
+    const client = makeClient({ baseUrl: server.url, headers: { TraceParent: own, tracestate: 'a=b' } });
+    await client.get('ignored');
+    await client.get('traced');
+    expect(server.requests.map(({ headers }) => [headers.traceparent, headers.tracestate])).toEqual([
+      [own, 'a=b'],
+      [traceparentOf(spans()[0]!), undefined],
+    ]);
+  });
+
   it('a request that filter leaves out gets no span from either', async () => {
     const [{ spans }, server] = [instrumentUndici(), await serve()];
     await makeClient({ telemetry: openTelemetry({ filter: () => false }) }).get(server.url);

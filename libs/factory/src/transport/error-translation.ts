@@ -58,12 +58,18 @@ const TABLE: readonly Row[] = [
     when: /^UND_ERR_RES_CONTENT_LENGTH_MISMATCH/,
     phase: 'headers',
     code: 'InvalidResponse',
-    reason: 'the response states its length in ways that disagree',
+    reason: 'the response is not valid HTTP/1.1',
   },
   {
     when: /^UND_ERR_(SOCKET|RES_CONTENT_LENGTH_MISMATCH)|^(HTTPParserError|HPE_\w+) .*EOF/,
     code: 'ResponseEnded',
     reason: CLOSED_EARLY,
+  },
+  {
+    when: /^(HTTPParserError|HPE_\w+) .*\((Missing expected CR|Expected LF|Expected CRLF)/,
+    phase: 'body',
+    code: 'InvalidResponse',
+    reason: 'the response is not valid HTTP/1.1: a line of its chunked body does not end in CRLF',
   },
   { when: /^(HTTPParserError|HPE_)/, code: 'InvalidResponse', reason: 'the response is not valid HTTP/1.1' },
   // TLS 1.3 tells a client that its certificate was refused only after the handshake.

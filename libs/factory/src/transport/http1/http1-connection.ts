@@ -2,19 +2,21 @@ import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import { codeOf } from '../../errors/error-code.js';
 import { asWritten } from '../../message/header-spelling.js';
-import type { HeaderValues } from '../../message/http-headers.js';
 import type { Route } from '../connect/connector.js';
-import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import type { Connection, ConnectionCount } from '../connection.js';
 import { type ConnectionsSettings, DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
-import { closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
-import type { ExchangeControl, Receiver } from '../receiver.js';
+import { closedBeforeSend } from '../error-translation.js';
+import type { Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
-import { rewriteContinue } from './interim-responses.js';
+import { keepReadingAfterFailedWrite } from './early-answer.js';
+import { Http1Exchange } from './http1-exchange.js';
+import { ResponseHead } from './response-head.js';
 import { dispatchWithSingleTrace } from './single-trace.js';
 import { Client } from './undici-client.js';
 
 const LONGEST_IDLE = 600_000;
+/** A body up to this size fits in a socket's send buffer, so all of it is written before a server can answer. */
+const SINGLE_WRITE = 8 * 1024;
 
 export interface Http1Owner {
   readonly route: Route;
@@ -29,8 +31,10 @@ export interface Http1Owner {
  */
 export class Http1Connection implements Connection {
   used = false;
-  exchange: Exchange | undefined = undefined;
+  exchange: Http1Exchange | undefined = undefined;
+  readonly head = new ResponseHead();
   private readonly client: Client;
+  private readsEarlyAnswers = false;
 
   constructor(
     readonly socket: Socket,
@@ -61,12 +65,8 @@ export class Http1Connection implements Connection {
       if (codeOf(error) === 'ECONNRESET') this.exchange?.onResponseError(undefined, error);
     });
     socket.once('close', () => owner.onClose(this));
-    const read = socket.read.bind(socket);
-    socket.read = (size): unknown => {
-      const chunk = read(size) as Buffer | null;
-      if (chunk !== null && this.exchange?.atStatusLine === true) rewriteContinue(chunk);
-      return chunk;
-    };
+    // Each chunk comes here first, as undici reads it. Without the pause, the listener would start the flow by itself.
+    socket.pause().on('data', (chunk: Buffer) => this.head.take(chunk));
   }
 
   send(receiver: Receiver, upload: Upload): void {
@@ -86,8 +86,10 @@ export class Http1Connection implements Connection {
       // undici would close the socket after HEAD, or DELETE with a body. Only a body on GET or HEAD makes reuse unsafe.
       reset: upload !== undefined && (method === 'GET' || method === 'HEAD'),
     };
+    if (upload !== undefined && (!whole || upload.length > SINGLE_WRITE)) this.readEarlyAnswers();
     this.used = true;
-    const exchange = (receiver.control = this.exchange = new Exchange(this, receiver));
+    this.head.expect();
+    const exchange = (receiver.control = this.exchange = new Http1Exchange(this, receiver));
     dispatchWithSingleTrace(this.client, options as Dispatcher.DispatchOptions, exchange);
   }
 
@@ -102,110 +104,12 @@ export class Http1Connection implements Connection {
     this.exchange = undefined;
     this.owner.count.close(this.socket);
   }
-}
 
-/** Carries one request's callbacks from undici to its receiver. */
-class Exchange implements Dispatcher.DispatchHandler, ExchangeControl {
-  /** The next bytes from the server start a response. */
-  atStatusLine = true;
-  private controller: Dispatcher.DispatchController | undefined = undefined;
-  private answered = false;
-  private resuming = false;
-  private complete = false;
-  private reusable = true;
-
-  constructor(
-    private readonly connection: Http1Connection,
-    private readonly receiver: Receiver,
-  ) {}
-
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.controller = controller;
-    this.receiver.attempt.delivered = true;
-  }
-
-  onResponseStarted(): void {
-    this.answered = true;
-    this.atStatusLine = false;
-  }
-
-  onResponseStart(_: unknown, status: number, headers: HeaderValues, statusText?: string): void {
-    if (status < 100) this.receiver.onTransportError(new TransportFault('InvalidResponse', 'the status is below 100'));
-    else if (status < 200) this.atStatusLine = true;
-    else if (!this.connection.owner.route.forwarded) this.receiver.head(status, statusText, headers);
-    else if (status === 407) this.refusedByProxy();
-    else {
-      // Some proxies, such as tinyproxy, close after each response and do not say so. The next POST would be lost.
-      this.reusable = /keep-alive/i.test(String([headers.connection, headers['proxy-connection']]));
-      this.receiver.head(status, statusText, headers);
-    }
-  }
-
-  onResponseData(_: unknown, chunk: Buffer): void {
-    this.receiver.data(chunk);
-  }
-
-  onResponseEnd(): void {
-    this.complete = true;
-    // TLS reports a finished write only in a later immediate, and a fast response can arrive before that.
-    if (this.uploading) setImmediate(() => this.finish());
-    else this.finish();
-  }
-
-  onResponseError(_: unknown, error: Error): void {
-    const { receiver } = this;
-    if (receiver.finished || this.complete) return;
-    // 204 and 304 end at their headers (RFC 9112 §6.3), but undici expects a body if one has a Content-Length.
-    if (receiver.status === 204 || receiver.status === 304) {
-      this.reusable = false;
-      this.finish();
-      return;
-    }
-    const fault = diagnose(error, receiver.status === 0 ? 'headers' : 'body');
-    const closed =
-      fault.kind === 'ResponseEnded' || fault.kind === 'TransportError' || fault.kind === 'ConnectionError';
-    if (this.controller === undefined && fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
-    else if (closed && !this.answered) receiver.lost = 'unanswered';
-    receiver.onTransportError(fault);
-  }
-
-  /** undici 8 requires every callback, although this client never asks for an upgrade. */
-  onRequestUpgrade(): void {
-    this.abort();
-  }
-
-  pause(): void {
-    this.controller?.pause();
-  }
-
-  /** Resumes on the next tick, because the reader may be running inside undici's parser, which is not re-entrant. */
-  resume(): void {
-    if (this.resuming || this.controller?.paused !== true) return;
-    this.resuming = true;
-    process.nextTick(() => {
-      this.resuming = false;
-      if (!this.receiver.finished) this.controller?.resume();
+  private readEarlyAnswers(): void {
+    if (this.readsEarlyAnswers) return;
+    this.readsEarlyAnswers = true;
+    keepReadingAfterFailedWrite(this.socket, (error) => {
+      this.socket.prependOnceListener('end', () => this.exchange?.onEndAfterFailedWrite(error));
     });
-  }
-
-  abort(): void {
-    if (this.connection.exchange === this) this.connection.close();
-  }
-
-  /** Whether bytes of the request's body are still to be written. */
-  private get uploading(): boolean {
-    return this.receiver.request.payload !== undefined && this.connection.socket.writableLength > 0;
-  }
-
-  private finish(): void {
-    if (this.receiver.finished) return;
-    if (this.reusable && !this.uploading && !this.connection.socket.destroyed) this.connection.release();
-    else this.connection.close();
-    this.receiver.end();
-  }
-
-  private refusedByProxy(): void {
-    this.receiver.attempt.delivered = false;
-    this.receiver.onTransportError(proxyRefusal(407));
   }
 }
