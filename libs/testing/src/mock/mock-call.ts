@@ -58,7 +58,11 @@ export function fieldsOf<T>(pairs: Iterable<readonly [string, T]>): Record<strin
  * @internal
  */
 export function isForm(value: unknown): value is Iterable<[string, unknown]> {
-  return /^\[object (FormData|URLSearchParams)]$/.test(Object.prototype.toString.call(value));
+  // A form of the form-data package has the same tag, but does not give its fields.
+  return (
+    /^\[object (FormData|URLSearchParams)]$/.test(Object.prototype.toString.call(value)) &&
+    Symbol.iterator in (value as object)
+  );
 }
 
 function parseBody({ headers, body }: HttpRequest, bytes: Buffer): unknown {

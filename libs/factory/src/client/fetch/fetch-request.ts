@@ -1,5 +1,8 @@
 import { types } from 'node:util';
+import { isPackageForm } from '../../message/body/package-form.js';
+import { chunkBytes } from '../../message/body/payload.js';
 import type { HttpHeadersInit } from '../../message/http-headers.js';
+import { orUndefined } from '../../support/or-undefined.js';
 
 /** The arguments of `fetch`, merged and checked as the `Request` constructor would. */
 export interface FetchRequest {
@@ -61,12 +64,11 @@ function isRequest(input: unknown): input is Request {
 
 /** A body with its content type, where `null` is none and `undefined` leaves it to the body's encoding. */
 function extract(body: unknown): { body: unknown; type: string | null | undefined } {
-  // Bytes are copied, as the caller of `fetch` may reuse them at once.
-  if (ArrayBuffer.isView(body))
-    return { body: Buffer.from(new Uint8Array(body.buffer, body.byteOffset, body.byteLength)), type: null };
-  if (types.isAnyArrayBuffer(body)) return extract(new Uint8Array(body));
+  // Bytes are copied, as the caller of `fetch` may reuse them at once. Detached ones are left for the call to refuse.
+  if (ArrayBuffer.isView(body) || types.isAnyArrayBuffer(body))
+    return { body: orUndefined(() => Buffer.from(chunkBytes(body))) ?? body, type: null };
   const tag = (body as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-  if (tag === 'FormData') return { body, type: undefined };
+  if (tag === 'FormData' || isPackageForm(body as object)) return { body, type: undefined };
   if (tag === 'Blob' || tag === 'File') return { body, type: (body as Blob).type || null };
   if (tag === 'URLSearchParams') return { body, type: 'application/x-www-form-urlencoded;charset=UTF-8' };
   if (typeof body === 'object' && body !== null && Symbol.asyncIterator in body) {

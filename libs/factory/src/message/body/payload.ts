@@ -1,27 +1,19 @@
 import { types } from 'node:util';
 import { InvalidInput } from '../../errors/invalid-input.js';
 import { blobChunks } from './blob-chunks.js';
+import type { OpenedContent, StreamedContent } from './content.js';
 import { parseMediaType } from './media-type.js';
 import { encodeMultipart } from './multipart.js';
+import { isPackageForm } from './package-form.js';
+import { encodePackageForm } from './package-form-body.js';
 import { alreadyUsed, isConsumed, sourceChunks, type SourceStream } from './source-stream.js';
+
+export type { OpenedContent, StreamedContent };
 
 /** Reads and writes JSON, for numbers or dates that `JSON` would change. */
 export interface HttpSerializer {
   parse(text: string): unknown;
   stringify(value: unknown): string | undefined;
-}
-
-/** A body that is read while it is sent. */
-export interface StreamedContent {
-  /** Whether `open` may be called again. */
-  readonly replayable: boolean;
-  /** Runs before a connection is leased, and holds no resource until `chunks` is iterated. */
-  open(): Promise<OpenedContent> | OpenedContent;
-}
-
-export interface OpenedContent {
-  readonly length: number | undefined;
-  readonly chunks: AsyncIterable<unknown> | Iterable<unknown>;
 }
 
 /** A request body, encoded once and shared by every attempt. */
@@ -67,15 +59,40 @@ export function isReplayable(payload: Payload | undefined): boolean {
 /** A chunk of a streamed body as bytes, with no copy. */
 export function chunkBytes(chunk: unknown): Buffer {
   if (typeof chunk === 'string') return Buffer.from(chunk);
-  if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
-  if (types.isAnyArrayBuffer(chunk)) return Buffer.from(chunk);
+  try {
+    if (ArrayBuffer.isView(chunk)) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+    if (types.isAnyArrayBuffer(chunk)) return Buffer.from(chunk);
+  } catch {
+    throw detached();
+  }
   throw new InvalidInput('the body stream gave something other than bytes or text');
+}
+
+function detached(): InvalidInput {
+  return new InvalidInput("the body's ArrayBuffer is detached, as after a transfer to a worker; send a copy");
+}
+
+const DETACHED: StreamedContent = { replayable: true, open: () => Promise.reject(detached()) };
+
+/** The caller's own bytes. If they are detached during the call they read as empty, and must not be sent as that. */
+class BytesPayload implements Payload {
+  readonly contentType = BINARY;
+  private readonly bytes: Buffer;
+  private readonly length: number;
+
+  constructor(readonly source: object) {
+    this.bytes = chunkBytes(source);
+    this.length = this.bytes.length;
+  }
+
+  get content(): Buffer | StreamedContent {
+    return this.bytes.length === this.length ? this.bytes : DETACHED;
+  }
 }
 
 // Types are detected by `Symbol.toStringTag`, because `instanceof` fails across jest's realms.
 function encodeNative(source: object): Payload | undefined {
-  if (ArrayBuffer.isView(source) || types.isAnyArrayBuffer(source))
-    return { source, contentType: BINARY, content: chunkBytes(source) };
+  if (ArrayBuffer.isView(source) || types.isAnyArrayBuffer(source)) return new BytesPayload(source);
   if (TO_PAYLOAD in source) return (source as { [TO_PAYLOAD](): Payload })[TO_PAYLOAD]();
   const tag = (source as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
   if (tag === 'URLSearchParams') {
@@ -86,6 +103,7 @@ function encodeNative(source: object): Payload | undefined {
     const { contentType, open } = encodeMultipart(source as FormData);
     return { source, contentType, format: 'multipart', content: { replayable: true, open } };
   }
+  if (isPackageForm(source)) return { source, format: 'multipart', ...encodePackageForm(source) };
   if (tag === 'Blob' || tag === 'File') {
     const blob = source as Blob;
     const open = (): OpenedContent => ({ length: blob.size, chunks: blobChunks(blob) });
@@ -101,7 +119,7 @@ function encodeNative(source: object): Payload | undefined {
   if (tag === 'Response' || tag === 'Request')
     throw new InvalidInput(`the body is a ${tag}, which JSON would send as {}; pass its "body"`);
   if (typeof (source as { pipe?: unknown }).pipe === 'function') {
-    throw new InvalidInput('the body is an old-style stream; pipe it into a PassThrough, or use the global FormData');
+    throw new InvalidInput('the body is an old-style stream; pipe it into a PassThrough');
   }
   return undefined;
 }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { InvalidInput } from '../../errors/invalid-input.js';
+import { isPackageForm, type PackageForm, streamsIn } from './package-form.js';
 
 /** A Node stream, a web stream or a generator that a caller or a handler gave as a body. */
 export type SourceStream = AsyncIterable<unknown> & Partial<Omit<Readable, typeof Symbol.asyncIterator>>;
@@ -40,8 +41,12 @@ export async function* sourceChunks(source: SourceStream): AsyncGenerator {
 
 /** Closes a body that is a stream, once its call no longer needs it. */
 export function closeBody(body: unknown): void {
-  if (typeof body !== 'object' || body === null || !(Symbol.asyncIterator in body)) return;
-  const source = body as SourceStream;
+  if (typeof body !== 'object' || body === null) return;
+  if (Symbol.asyncIterator in body) closeStream(body as SourceStream);
+  else if (isPackageForm(body)) closeForm(body);
+}
+
+function closeStream(source: SourceStream): void {
   source.on?.('error', ignore);
   if (isWebStream(source)) {
     consumed.add(source);
@@ -51,6 +56,18 @@ export function closeBody(body: unknown): void {
     consumed.add(source);
     source.on('data', ignore).resume();
   } else source.destroy?.();
+}
+
+/** A form's own `destroy()` leaves its streams open. One with no stream is left as it is, and can be sent again. */
+function closeForm(form: PackageForm): void {
+  const streams = streamsIn(form);
+  if (streams.length === 0) return;
+  form.on('error', ignore).destroy();
+  for (const held of streams) {
+    // Until it is resumed, the wrapper would keep all that is drained from an inbound request.
+    if (isInboundRequest(held.source)) held.resume();
+    closeStream(held.source);
+  }
 }
 
 async function* webChunks(source: ReadableStream): AsyncGenerator {

@@ -1,0 +1,12 @@
+/** A body that is read while it is sent. */
+export interface StreamedContent {
+  /** Whether `open` may be called again. */
+  readonly replayable: boolean;
+  /** Runs before a connection is leased, and holds no resource until `chunks` is iterated. */
+  open(): Promise<OpenedContent> | OpenedContent;
+}
+
+export interface OpenedContent {
+  readonly length: number | undefined;
+  readonly chunks: AsyncIterable<unknown> | Iterable<unknown>;
+}
