@@ -67,6 +67,37 @@ describe('fileBody', () => {
     expect(server.requestCount).toBe(1);
   });
 
+  // As the files of /proc, /sys and some FUSE mounts do.
+  test.each([
+    [0, 5, '5'],
+    [0, 300_000, '300000'],
+    [4096, 5, '5'],
+    [0, 2_000_000, undefined],
+  ])('sends all of a file that reports %i bytes and holds %i', async (size, length, stated) => {
+    const { server, client, path } = await setUp();
+    const content = randomBytes(length);
+    writeFileSync(path, content);
+    const stats = Object.assign(await fs.stat(path), { size, blocks: 0 });
+    jest.spyOn(fs, 'stat').mockResolvedValue(stats);
+    server.enqueue(AGAIN);
+    await client.put('', fileBody(path));
+    const sent = server.requests.map(({ headers, body }) => [headers['content-length'], body.equals(content)]);
+    expect(sent).toEqual(Array(2).fill([stated, true]));
+  });
+
+  (process.platform === 'linux' ? test : test.skip)('sends a file of /proc', async () => {
+    const { server, client } = await setUp();
+    await client.put('', fileBody('/proc/self/status'));
+    expect(String(server.requests[0]?.body)).toContain(`Pid:\t${process.pid}\n`);
+  });
+
+  test('does not take an empty file that is then written for one that hides its size', async () => {
+    const { server, client, path } = await setUp();
+    writeFileSync(path, '');
+    server.enqueue(() => (writeFileSync(path, 'new'), AGAIN));
+    expect(await rejection(client.put('', fileBody(path)))).toMatchObject({ code: 'FileInUse' });
+  });
+
   test('closes the file when the call is cancelled', async () => {
     const { client, path } = await setUp();
     const open = jest.spyOn(fs, 'open');

@@ -8,6 +8,8 @@ export interface FileBody {
 }
 
 const CHUNK_SIZE = 64 * 1024;
+/** The most bytes that are kept of a file that misreports its size. A larger one is sent with no length. */
+const LARGEST_SNAPSHOT = 1024 * 1024;
 
 /**
  * A file as a request body: streamed with its length, and read again for a retry or a redirect. Its type is
@@ -30,21 +32,57 @@ export function fileBody(path: string): FileBody {
   return body;
 }
 
-/** One call's view of a file. Every attempt sends the same bytes, or fails. */
+/** One call's view of a file. Every attempt sends the same bytes, or fails, unless the file is large and hides its size. */
 class FileContent implements StreamedContent {
   readonly replayable = true;
   private first: Stats | undefined = undefined;
+  private snapshot: Buffer | undefined = undefined;
 
   constructor(private readonly file: LocalFile) {}
 
   async open(): Promise<OpenedContent> {
-    const { file } = this;
+    const { file, snapshot } = this;
+    if (snapshot !== undefined) return { length: snapshot.length, chunks: [snapshot] };
     const stats = await file.attempt(fs.stat(file.absolute));
     file.requireRegular(stats);
     this.requireUnchanged(stats);
+    // Files in /proc and on some FUSE mounts report no bytes. Those in /sys report a page, and take up no block.
+    if (stats.size === 0 || (stats.blocks === 0 && stats.size <= CHUNK_SIZE)) return this.measure(stats.size);
     // The file is opened once beforehand, so that an unreadable file fails before a request is sent.
     await file.attempt(fs.open(file.absolute, 'r').then((handle) => handle.close()));
     return { length: stats.size, chunks: this.read(stats.size) };
+  }
+
+  /** Opens a file whose reported size may be untrue, by reading it. */
+  private async measure(reported: number): Promise<OpenedContent> {
+    const { file } = this;
+    const parts: Buffer[] = [];
+    let length = 0;
+    for await (const chunk of this.readToEnd()) {
+      if ((length += chunk.length) > LARGEST_SNAPSHOT) break;
+      // A copy, since a short read would otherwise keep its whole buffer alive.
+      parts.push(Buffer.from(chunk));
+    }
+    // Only the size is compared, since the time of such a file may differ at every look.
+    if ((await file.attempt(fs.stat(file.absolute))).size !== reported) throw this.changed();
+    if (length > LARGEST_SNAPSHOT) return { length: undefined, chunks: this.readToEnd() };
+    // Such a file is made afresh for each read, so later attempts get the bytes of this one.
+    if (length !== reported) this.snapshot = Buffer.concat(parts, length);
+    return { length, chunks: parts };
+  }
+
+  private async *readToEnd(): AsyncGenerator<Buffer> {
+    const { file } = this;
+    const handle = await file.attempt(fs.open(file.absolute, 'r'));
+    try {
+      for (;;) {
+        const { bytesRead, buffer } = await file.attempt(handle.read(Buffer.allocUnsafe(CHUNK_SIZE), 0, CHUNK_SIZE));
+        if (bytesRead === 0) return;
+        yield buffer.subarray(0, bytesRead);
+      }
+    } finally {
+      await handle.close().catch(() => undefined);
+    }
   }
 
   private async *read(size: number): AsyncGenerator<Buffer> {
