@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
 import { describe, expect, jest, test } from '@jest/globals';
 import { type CallOptions, type HttpHandlerFn, type HttpRequest, HttpResponse } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
@@ -64,6 +65,17 @@ describe('request.with({ timeout })', () => {
     const start = performance.now();
     expect(await finish(client.get('/'))).toMatchObject({ code: 'Timeout', phase: 'total', requestSent: true });
     expect(performance.now() - start).toBe(after);
+  });
+
+  test.each([100, 0])('of %i limits bytes() too, and the call goes on', async (timeout) => {
+    const peek: HttpHandlerFn = async (request) => {
+      const error = await rejection(request.with({ timeout }).bytes());
+      return new HttpResponse({ body: error.code });
+    };
+    const { client } = onFakeClock({ timeout: 1000, handlers: [peek] });
+    const start = performance.now();
+    const response = await finish(client.post('/', new PassThrough()));
+    expect([performance.now() - start, await response.text()]).toEqual([timeout, 'Timeout']);
   });
 
   test('of zero sends nothing', async () => {

@@ -1,6 +1,7 @@
 import { FileSystemException } from '../../errors/file-system-exception.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { InvalidInput } from '../../errors/invalid-input.js';
+import { watchSignal } from '../../support/signal-watch.js';
 import type { RequestCall } from '../request-call.js';
 import type { RequestParts } from '../request-parts.js';
 import { chunkBytes, type Payload, type StreamedContent } from './payload.js';
@@ -8,14 +9,27 @@ import { chunkBytes, type Payload, type StreamedContent } from './payload.js';
 const reading = new WeakMap<Payload, Promise<Buffer>>();
 
 /** A request's body in memory. A one-shot stream is replaced by its bytes, so that it can still be sent. */
-export async function readPayload({ payload, call, cancellation }: RequestParts, maxSize: number): Promise<Buffer> {
+export async function readPayload(request: RequestParts, maxSize: number): Promise<Buffer> {
+  const { payload, call } = request;
   if (payload === undefined) return Buffer.alloc(0);
   const { content } = payload;
   if (Buffer.isBuffer(content)) return content;
   const pending = reading.get(payload) ?? collect(content, call, maxSize);
-  if (content.replayable) return cancellation.race(pending);
+  if (content.replayable) return inTime(request, pending);
   reading.set(payload, pending);
-  return (payload.content = await cancellation.race(pending));
+  return (payload.content = await inTime(request, pending));
+}
+
+/** Until a copy is sent, the `timeout` that a handler gave it only fires its signal, so that is watched too. */
+function inTime({ call, cancellation }: RequestParts, work: Promise<Buffer>): Promise<Buffer> {
+  const racing = cancellation.race(work);
+  if (cancellation.deadline >= call.lifetime.cancellation.deadline) return racing;
+  const { signal } = cancellation;
+  return new Promise((resolve, reject) => {
+    const expire = (): void => reject(signal.reason as Error);
+    if (signal.aborted) expire();
+    void racing.then(resolve, reject).then(watchSignal(signal, expire));
+  });
 }
 
 /** The error that a call fails with when its request body cannot be read. */
