@@ -12,6 +12,7 @@ import { authFeature } from '../auth/auth.js';
 import { propagateRule, type PropagateSettings } from './propagate-options.js';
 
 const CREDENTIALS = ['authorization', 'cookie', 'proxy-authorization'];
+const TRACE_CONTEXT = ['traceparent', 'tracestate'];
 // Headers that have a built-in default, which an inbound value replaces.
 const BUILT_IN = ['user-agent', 'accept'];
 
@@ -44,27 +45,31 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
   }
 
   /** Whether the client and the call have left this header to propagation: they neither set it nor removed it. */
-  function mayPropagate(request: HttpRequest, name: string): boolean {
+  function mayPropagate(request: HttpRequest, setByCall: readonly string[], name: string): boolean {
     // `tracestate` is valid only together with the `traceparent` that it came with.
-    if (name === 'tracestate' && !mayPropagate(request, 'traceparent')) return false;
+    if (name === 'tracestate' && !mayPropagate(request, setByCall, 'traceparent')) return false;
     if (setByClient.includes(name) || (request.headers.has(name) && !BUILT_IN.includes(name))) return false;
-    return !namesIn(callOf(request).settings.headers).includes(name);
+    return !setByCall.includes(name);
   }
 
   return (request, next) => {
     const call = callOf(request);
     const inbound = InboundContext.current();
     const values = { ...request.headers.values };
+    const setByCall = namesIn(call.settings.headers);
+    const traceId = inbound && traceIdIn(inbound.headers);
     if (inbound !== undefined) {
       for (const name of namesFor(request)) {
+        // W3C Trace Context: with no valid parent, the next service must start a new trace with no state.
+        if (traceId === undefined && TRACE_CONTEXT.includes(name)) continue;
         const value = inbound.headers.get(name);
-        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, name)) values[name] = value;
+        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, setByCall, name)) values[name] = value;
       }
     }
-    if (idHeader !== undefined && mayPropagate(request, idHeader))
+    if (idHeader !== undefined && mayPropagate(request, setByCall, idHeader))
       values[idHeader] = usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID();
     const headers = HttpHeaders.of(values);
-    sentTraceId.set(call, inbound?.traceId ?? traceIdIn(headers) ?? correlationIdIn(headers));
+    sentTraceId.set(call, traceId ?? inbound?.correlationId ?? traceIdIn(headers) ?? correlationIdIn(headers));
     const signal = settings.signal ? inbound?.signal : undefined;
     if (signal !== undefined) call.lifetime.watch(signal);
     const { reason } = request.cancellation;
