@@ -62,6 +62,19 @@ describe('the request', () => {
     expect(seen).toEqual(Array(4).fill([type, String(Buffer.byteLength(text)), text]));
   });
 
+  test('accepts anything, unless the client, a view or the request says otherwise', async () => {
+    const server = await serve();
+    const client = makeClient({ baseUrl: server.url });
+    await client.fetch('');
+    await client.fetch('', { headers: { Accept: 'a/request' } });
+    await client.with({ headers: { Accept: 'a/view' } }).fetch('');
+    await makeClient({ headers: { Accept: 'a/client' } }).fetch(server.url);
+    await makeClient({ headers: { accept: null } }).fetch(server.url);
+    await client.get('');
+    const sent = server.requests.map(({ headers }) => headers.accept);
+    expect(sent).toEqual(['*/*', 'a/request', 'a/view', 'a/client', undefined, undefined]);
+  });
+
   test('sends FormData', async () => {
     const { url, fetch } = await setUp(({ headers, body }) => ({
       headers: { 'content-type': headers['content-type'] },

@@ -6,6 +6,8 @@ import type { StreamOptions } from './call-options.js';
 export interface CallKind {
   /** Any body is JSON, and JSON is asked for. */
   readonly json: boolean;
+  /** The default `accept` names every type, as in the Fetch standard. */
+  readonly acceptsAny: boolean;
   readonly streaming: boolean;
   /** Whether a status that `validateStatus` refuses throws. */
   readonly checksStatus: boolean;
@@ -27,6 +29,7 @@ export interface Invocation {
 
 export const RESPONSE: CallKind = {
   json: false,
+  acceptsAny: false,
   streaming: false,
   checksStatus: true,
   nullOnNotFound: false,
@@ -34,6 +37,7 @@ export const RESPONSE: CallKind = {
 };
 export const ANY_RESPONSE: CallKind = { ...RESPONSE, checksStatus: false };
 export const STREAM: CallKind = { ...RESPONSE, streaming: true };
+export const FETCH: CallKind = { ...STREAM, acceptsAny: true };
 export const BYTES: CallKind = { ...RESPONSE, read: (response) => response.ownBytes(response.buffer ?? EMPTY_BODY) };
 export const TEXT: CallKind = { ...RESPONSE, read: (response) => response.toText(response.buffer ?? EMPTY_BODY) };
 export const JSON_VALUE: CallKind = {

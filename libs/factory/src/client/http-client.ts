@@ -4,6 +4,7 @@ import {
   ANY_RESPONSE,
   BYTES,
   type CallKind,
+  FETCH,
   type Invocation,
   JSON_OR_NULL,
   JSON_VALUE,
@@ -50,7 +51,7 @@ export class HttpClient {
 
   /** A WHATWG `fetch` that runs on this client, for SDKs that accept one. It is already bound. */
   get fetch(): HttpFetch {
-    return (this.#fetch ??= createFetch((url, options) => this.stream(url, options)));
+    return (this.#fetch ??= createFetch(this.#sender(FETCH)));
   }
 
   /** The parsed body; `undefined` if it is empty. */
@@ -83,7 +84,7 @@ export class HttpClient {
     return this.#call(JSON_VALUE, 'PATCH', url, body, options);
   }
 
-  /** The body as text. The charset comes from a BOM, then `Content-Type`, then UTF-8. */
+  /** The body as text. The charset comes from a BOM, then `Content-Type`, then an XML prolog, then UTF-8. */
   getText(url: string | URL, options?: CallOptions): Promise<string> {
     return this.#call(TEXT, 'GET', url, undefined, options);
   }

@@ -22,6 +22,7 @@ export class RequestBuilder {
   private readonly urls: UrlBuilder;
   private readonly headers: HttpHeaders;
   private readonly jsonHeaders: HttpHeaders;
+  private readonly fetchHeaders: HttpHeaders;
 
   constructor(
     settings: ClientSettings,
@@ -35,6 +36,7 @@ export class RequestBuilder {
     this.urls = new UrlBuilder(settings.baseUrl, settings.query);
     this.headers = mergeHeaders(HttpHeaders.of(builtIn), settings.headers);
     this.jsonHeaders = mergeHeaders(HttpHeaders.of({ ...builtIn, accept: 'application/json' }), settings.headers);
+    this.fetchHeaders = mergeHeaders(HttpHeaders.of({ ...builtIn, accept: '*/*' }), settings.headers);
   }
 
   /** Where a call goes. Throws `InvalidInput`. */
@@ -50,7 +52,7 @@ export class RequestBuilder {
     }
     const { headers: given, idempotencyKey, serializer } = call.settings;
     const { json, streaming } = kind;
-    const defaults = json ? this.jsonHeaders : this.headers;
+    const defaults = json ? this.jsonHeaders : kind.acceptsAny ? this.fetchHeaders : this.headers;
     let headers = withCallHeaders(defaults, target, given);
     // A key among the client's own headers is the same for every call, so it makes no call safe to repeat.
     let keyed = headers !== defaults && headers.values['idempotency-key'] !== defaults.values['idempotency-key'];
