@@ -4,13 +4,14 @@ import { codeOf } from '../errors/error-code.js';
 import { HttpContentException } from '../errors/failure-exceptions.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { maskUrl } from '../support/redaction.js';
-import { decodeText, isBrokenUtf8 } from './body/charset.js';
+import { decodeText, isBrokenUtf8, typeForUtf8 } from './body/charset.js';
 import { chunkBytes, encodeBody, type HttpSerializer, type StreamedContent } from './body/payload.js';
 import { closeBody } from './body/source-stream.js';
 import { layerHeaders } from './header-merge.js';
 import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 import type { HttpRequest } from './http-request.js';
-import { alreadyRead, notJson, responseFailure, statusFailure, tooLarge, validateBody } from './response-errors.js';
+import { notJson } from './not-json.js';
+import { alreadyRead, responseFailure, statusFailure, tooLarge, validateBody } from './response-errors.js';
 import type { StandardSchema } from './standard-schema.js';
 import { type EventStreamOptions, readEvents, type ServerSentEvent } from './streams/event-stream.js';
 import { type JsonLinesOptions, readJsonLines } from './streams/json-lines.js';
@@ -79,9 +80,10 @@ export class HttpResponse {
       const content = payload?.content ?? EMPTY_BODY;
       if (Buffer.isBuffer(content)) this.buffer = content;
       else this.stream = streamOf(content, body);
-      if (payload !== undefined && !this.headers.has('content-type')) {
-        this.headers = HttpHeaders.of({ ...this.headers.values, 'content-type': payload.contentType });
-      }
+      const given = this.headers.get('content-type');
+      let type = given ?? payload?.contentType;
+      if (typeof body === 'string' && given !== undefined) type = typeForUtf8(content as Buffer, given);
+      if (type !== given) this.headers = HttpHeaders.of({ ...this.headers.values, 'content-type': type });
     }
   }
 
@@ -120,7 +122,7 @@ export class HttpResponse {
     return this.ownBytes(this.buffer ?? (await this.read()));
   }
 
-  /** The body as text. The charset comes from a BOM, then `Content-Type`, then UTF-8. */
+  /** The body as text. The charset comes from a BOM, then `Content-Type`, then an XML prolog, then UTF-8. */
   async text(): Promise<string> {
     return this.toText(await this.read());
   }
@@ -194,7 +196,7 @@ export class HttpResponse {
       value = this.serializer.parse(text);
     } catch (error) {
       if (/^[\t\n\r ]*$/.test(text)) return undefined;
-      throw notJson(this, 'the body', error);
+      throw notJson(this, text, error);
     }
     if (!text.includes('\ufffd') || !isBrokenUtf8(bytes, this.headers.get('content-type'))) return value;
     const reason = 'the body is not UTF-8, and the content type names no other charset';

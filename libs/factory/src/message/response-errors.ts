@@ -4,7 +4,6 @@ import { HttpContentException, type SchemaIssue } from '../errors/failure-except
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import { printable } from '../support/redaction.js';
 import { decodeText } from './body/charset.js';
-import { parseMediaType } from './body/media-type.js';
 import type { HttpSerializer } from './body/payload.js';
 import type { HttpHeaders } from './http-headers.js';
 import { HttpResponseException, parseIfJson } from './http-response-exception.js';
@@ -53,15 +52,6 @@ export function tooLarge(limit: number): [reason: string, init: { code: 'Configu
     `the body is larger than the "maxResponseSize" of ${limit} bytes; raise that, or use stream() or download()`,
     { code: 'ConfigurationLimitExceeded', limit: 'maxResponseSize' },
   ];
-}
-
-/** `what` is the subject of the message, such as "the body" or "line 3". The parser's own message quotes the text, so it is left out. */
-export function notJson(response: ResponseParts, what: string, error: unknown): HttpContentException {
-  const type = parseMediaType(response.headers.get('content-type'))?.essence;
-  const position = /at position \d+/.exec(String((error as { message?: unknown } | null | undefined)?.message))?.[0];
-  const reason = `${what} is not JSON (content type: ${type === undefined ? 'none' : printable(type)})`;
-  const cause = new SyntaxError(position === undefined ? 'Invalid JSON' : `Invalid JSON ${position}`);
-  return responseFailure(response, HttpContentException, reason, { cause });
 }
 
 /** Checks a value from the body. The message names only where the issues are: a validator's own text may quote the body. */

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
+import { orUndefined } from '../../support/or-undefined.js';
 import { parseMediaType } from './media-type.js';
+import { declaredEncoding, mayBeXml } from './xml-encoding.js';
 
 const PLAINLY_UTF8 = /^[\w+./-]*(?:; ?charset=utf-8)?$/i;
 // What windows-1252 puts at 0x80 to 0x9F. Some Node releases decode that range as ISO-8859-1 control characters.
@@ -13,11 +15,27 @@ export function encodingOf(start: Uint8Array, contentType: string | undefined): 
   if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
   // The commonest type is compared first, which costs less than the pattern.
   if (contentType === undefined || contentType === 'application/json' || PLAINLY_UTF8.test(contentType)) return 'utf-8';
-  try {
-    return new TextDecoder(parseMediaType(contentType)?.charset).encoding;
-  } catch {
-    return 'utf-8';
-  }
+  return encodingNamed(parseMediaType(contentType)?.charset) ?? 'utf-8';
+}
+
+/** The encoding of a whole XML body with no BOM: from `Content-Type`, then its prolog (RFC 7303 §3.2), then UTF-8. */
+function xmlEncodingOf(bytes: Buffer, contentType: string | undefined): string {
+  const { essence = '', charset } = parseMediaType(contentType) ?? {};
+  const stated = encodingNamed(charset);
+  if (stated !== undefined) return stated;
+  // Under a type that is not XML, the prolog counts only where UTF-8 would lose characters.
+  return ((/[/+]xml$/.test(essence) || !isUtf8(bytes)) && encodingNamed(declaredEncoding(bytes))) || 'utf-8';
+}
+
+function encodingNamed(label: string | undefined): string | undefined {
+  return label === undefined ? undefined : orUndefined(() => new TextDecoder(label).encoding);
+}
+
+/** The content type for text that is stored as UTF-8. It gets a charset if an XML prolog would name another. */
+export function typeForUtf8(bytes: Buffer, contentType: string): string {
+  const misread =
+    mayBeXml(bytes) && !/;\s*charset=/i.test(contentType) && xmlEncodingOf(bytes, contentType) !== 'utf-8';
+  return misread ? `${contentType}; charset=utf-8` : contentType;
 }
 
 /** Whether a body is decoded as UTF-8 but is not valid UTF-8, so that its text has lost characters. */
@@ -27,7 +45,7 @@ export function isBrokenUtf8(bytes: Buffer, contentType: string | undefined): bo
 
 /** A whole body as text, without its BOM. */
 export function decodeText(bytes: Buffer, contentType: string | undefined): string {
-  const encoding = encodingOf(bytes, contentType);
+  const encoding = mayBeXml(bytes) ? xmlEncodingOf(bytes, contentType) : encodingOf(bytes, contentType);
   if (encoding !== 'utf-8') return chunkDecoder(encoding)(bytes, true);
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.toString('utf8', 3) : bytes.toString();
 }

@@ -2,7 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { HttpContentException } from '../../errors/failure-exceptions.js';
 import { readCallOptions } from '../../options/read-call-options.js';
 import { group } from '../../options/shape-rules.js';
-import { notJson, responseFailure, type ResponseParts, validateBody } from '../response-errors.js';
+import { notJson } from '../not-json.js';
+import { responseFailure, type ResponseParts, validateBody } from '../response-errors.js';
 import { schemaRule, type StandardSchema } from '../standard-schema.js';
 import { itemSizeRule, itemTooLarge, readItems } from './item-reader.js';
 import { LineSplitter } from './line-splitter.js';
@@ -30,7 +31,7 @@ export function readJsonLines<T>(response: ResponseParts, options?: JsonLinesOpt
       for (const line of lines.push(chunk)) {
         const text = textOf(response, line, ++number);
         if (text === '') continue;
-        const value = parse(response, text, number);
+        const value = parse(response, line, text, number);
         yield (schema === undefined ? value : await validateBody(response, schema, value, `line ${number}`)) as T;
       }
     }
@@ -49,10 +50,11 @@ function textOf(response: ResponseParts, line: Buffer, number: number): string {
   throw responseFailure(response, HttpContentException, reason, {});
 }
 
-function parse(response: ResponseParts, text: string, number: number): unknown {
+function parse(response: ResponseParts, line: Buffer, text: string, number: number): unknown {
   try {
     return response.serializer.parse(text);
   } catch (error) {
-    throw notJson(response, `line ${number}`, error);
+    // The indent is put back, so that the column is the line's own.
+    throw notJson(response, text.padStart(line.toString().trimEnd().length), error, number);
   }
 }
