@@ -2,7 +2,7 @@ import { BARE_SETTINGS } from '../call/call-settings.js';
 import type { ProblemsOptions } from '../errors/problem-details.js';
 import type { HttpSerializer } from '../message/body/payload.js';
 import { mergeHeaders } from '../message/header-merge.js';
-import { HttpHeaders, type HttpHeadersInit } from '../message/http-headers.js';
+import { HttpHeaders, type HttpHeadersInit, spelledAs } from '../message/http-headers.js';
 import { DEFAULT_MAX_RESPONSE_SIZE } from '../message/http-response.js';
 import { originsRule, urlRule, validated } from '../message/url/address-rules.js';
 import { OriginPolicy } from '../message/url/origin-policy.js';
@@ -34,7 +34,17 @@ function orPairs<T>(rule: Rule<T>): Rule<T> {
   };
 }
 
-const headersRule = refine(orPairs(recordOf(anything, (name) => name.toLowerCase())), (headers, at) => {
+const byLowerCaseName = recordOf(anything, (name) => name.toLowerCase());
+const spelledHeaders: typeof byLowerCaseName = {
+  ...byLowerCaseName,
+  read: (value, at) => spelledAs(byLowerCaseName.read(value, at), value),
+  merge(under, over): unknown {
+    const merged = mergeWith(byLowerCaseName, under, over);
+    return merged === over ? over : spelledAs(merged as object, under, over);
+  },
+};
+
+const headersRule = refine(orPairs(spelledHeaders), (headers, at) => {
   validated(at, () => mergeHeaders(new HttpHeaders(), headers as HttpHeadersInit));
   return headers as HttpHeadersInit;
 });

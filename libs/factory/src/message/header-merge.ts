@@ -1,7 +1,8 @@
 import { InvalidInput } from '../errors/invalid-input.js';
-import { entriesOf, mergeEntries } from '../support/records.js';
+import { entriesOf, isRecord, mergeEntries } from '../support/records.js';
 import { printable } from '../support/redaction.js';
-import { HttpHeaders, type HttpHeadersInit } from './http-headers.js';
+import { copySpellings, noteSpelling } from './header-spelling.js';
+import { HttpHeaders, type HttpHeadersInit, spelledAs } from './http-headers.js';
 
 export const USER_AGENT = 'nestjs-http-client-factory';
 export const TOKEN = /^[!#$%&'*+.^_`|~\w-]+$/;
@@ -13,9 +14,11 @@ export function mergeHeaders(headers: HttpHeaders, changes: HttpHeadersInit): Ht
   if (typeof changes !== 'object' || (changes as unknown) === null)
     throw new InvalidInput('"headers" must be an object');
   const values = { ...headers.values };
+  copySpellings(values, changes instanceof HttpHeaders ? changes.values : changes);
   for (const [written, value] of entriesOf(changes)) {
     if (value === undefined) continue;
     const name = written.toLowerCase();
+    noteSpelling(values, name, written);
     if (value === null) Reflect.deleteProperty(values, name);
     else
       values[checkName(name)] = Array.isArray(value)
@@ -27,7 +30,8 @@ export function mergeHeaders(headers: HttpHeaders, changes: HttpHeadersInit): Ht
 
 /** Lays headers over each other by name, unchecked and with each `null` kept, for a call to merge over the client's. */
 export function layerHeaders(...layers: unknown[]): HttpHeadersInit {
-  return mergeEntries(layers, (name) => name.toLowerCase()) as HttpHeadersInit;
+  const merged = mergeEntries(layers, (name) => name.toLowerCase());
+  return (isRecord(merged) ? spelledAs(merged, ...layers) : merged) as HttpHeadersInit;
 }
 
 /** What an option gives for a lower-case name: `null` if it removes that header, `undefined` if it leaves it alone. */
@@ -41,7 +45,9 @@ export function headerIn(headers: HttpHeadersInit | undefined, name: string): un
 
 /** The headers that `keep` accepts by their lower-case name. */
 export function filterHeaders(headers: HttpHeaders, keep: (name: string) => boolean): HttpHeaders {
-  return HttpHeaders.of(Object.fromEntries(Object.entries(headers.values).filter(([name]) => keep(name))));
+  const values = Object.fromEntries(Object.entries(headers.values).filter(([name]) => keep(name)));
+  copySpellings(values, headers.values);
+  return HttpHeaders.of(values);
 }
 
 /** Whether text can be sent as a header's value. */

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { isPackageForm } from '../../message/body/package-form.js';
 import { chunkBytes } from '../../message/body/payload.js';
-import type { HttpHeadersInit } from '../../message/http-headers.js';
+import { type HttpHeadersInit, spelledAs } from '../../message/http-headers.js';
 import { orUndefined } from '../../support/or-undefined.js';
 
 /** The arguments of `fetch`, merged and checked as the `Request` constructor would. */
@@ -45,7 +45,10 @@ export async function readFetchRequest(input: string | URL | Request, init: Requ
   return {
     url,
     method,
-    headers: { 'content-type': body === undefined ? undefined : type, ...Object.fromEntries(headers) },
+    headers: spelledAs(
+      { 'content-type': body === undefined ? undefined : type, ...Object.fromEntries(headers) },
+      init.headers,
+    ),
     body,
     redirect,
     integrity: init.integrity ?? source?.integrity ?? '',

@@ -6,6 +6,7 @@ import { InvalidInput } from '../../errors/invalid-input.js';
 import { withoutQueryKey } from '../../features/auth/query-key.js';
 import { escapeHeaderUrl, leavesHttps } from '../../features/redirects/redirects.js';
 import { layerHeaders } from '../../message/header-merge.js';
+import { spelledAs } from '../../message/http-headers.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { responseFailure } from '../../message/response-errors.js';
 import { type HttpQuery, splitQuery } from '../../message/url/query.js';
@@ -122,7 +123,8 @@ export class PageRequests {
     if (origin !== this.origin) {
       // Set to `null`, since the view's or the client's value would replace an omitted header. `content-type` is kept.
       const entries = Object.entries(layerHeaders(this.layered.headers)).filter(([name]) => name !== 'content-type');
-      return Object.fromEntries(entries.map(([name, value]) => [name, SAFE_HEADERS.test(name) ? value : null]));
+      const safe = entries.map(([name, value]) => [name, SAFE_HEADERS.test(name) ? value : null] as const);
+      return spelledAs(Object.fromEntries(safe), this.layered.headers) as StreamOptions['headers'];
     }
     const written = String(url);
     const hasUserInfo = isAbsoluteUrl(written) && written.includes('@') && URL.canParse(written);

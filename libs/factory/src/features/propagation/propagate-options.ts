@@ -28,7 +28,7 @@ const headerName = refine(text, (written, at) => {
     throw at.error('is Idempotency-Key, which would make different calls look like one. Use "idempotencyKey".');
   if (PER_MESSAGE_HEADER.test(name))
     throw at.error(`is "${name}", which describes the inbound message alone. Remove it.`);
-  return name;
+  return written.trim();
 });
 
 export const propagateRule = switchable(

@@ -4,6 +4,7 @@ import { type Feature, type FeatureScope, type FeatureState, settingsOf } from '
 import { InboundContext } from '../../call/inbound-context.js';
 import { CORRELATION_HEADERS, correlationIdIn, traceIdIn, usableId } from '../../call/trace-ids.js';
 import { filterHeaders, isHeaderValue, layerHeaders } from '../../message/header-merge.js';
+import { noteSpelling } from '../../message/header-spelling.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
 import { HttpHeaders, type HttpHeadersInit } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
@@ -34,14 +35,16 @@ export const propagationFeature: Feature<'propagate', PropagateSettings | undefi
 
 function propagationStep(settings: PropagateSettings, { origins, headers: own }: FeatureScope): HttpHandlerFn {
   InboundContext.enable();
-  const idHeader = CORRELATION_HEADERS.find((name) => settings.headers.includes(name));
-  const withoutCredentials = settings.headers.filter((name) => !CREDENTIALS.includes(name));
-  const withoutAuthorization = settings.headers.filter((name) => name !== 'authorization');
+  const spellings = new Map(settings.headers.map((written) => [written.toLowerCase(), written]));
+  const names = [...spellings.keys()];
+  const idHeader = CORRELATION_HEADERS.find((name) => names.includes(name));
+  const withoutCredentials = names.filter((name) => !CREDENTIALS.includes(name));
+  const withoutAuthorization = names.filter((name) => name !== 'authorization');
   const setByClient = namesIn(own);
 
   function namesFor(request: HttpRequest): readonly string[] {
     if (!origins.trusts(request.origin)) return withoutCredentials;
-    return settingsOf(request, authFeature) === false ? withoutAuthorization : settings.headers;
+    return settingsOf(request, authFeature) === false ? withoutAuthorization : names;
   }
 
   /** Whether the client and the call have left this header to propagation: they neither set it nor removed it. */
@@ -58,16 +61,20 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
     const values = { ...request.headers.values };
     const setByCall = namesIn(call.settings.headers);
     const traceId = inbound && traceIdIn(inbound.headers);
+    const set = (name: string, value: string): void => {
+      values[name] = value;
+      noteSpelling(values, name, spellings.get(name) ?? name);
+    };
     if (inbound !== undefined) {
       for (const name of namesFor(request)) {
         // W3C Trace Context: with no valid parent, the next service must start a new trace with no state.
         if (traceId === undefined && TRACE_CONTEXT.includes(name)) continue;
         const value = inbound.headers.get(name);
-        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, setByCall, name)) values[name] = value;
+        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, setByCall, name)) set(name, value);
       }
     }
     if (idHeader !== undefined && mayPropagate(request, setByCall, idHeader))
-      values[idHeader] = usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID();
+      set(idHeader, usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID());
     const headers = HttpHeaders.of(values);
     sentTraceId.set(call, traceId ?? inbound?.correlationId ?? traceIdIn(headers) ?? correlationIdIn(headers));
     const signal = settings.signal ? inbound?.signal : undefined;
@@ -79,7 +86,7 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
 
 /** Runs after the user's handlers, and strips inbound credentials from a request they sent to an untrusted origin. */
 function propagationGuard(settings: PropagateSettings, origins: OriginPolicy): HttpHandlerFn | undefined {
-  const credentials = settings.headers.filter((name) => CREDENTIALS.includes(name));
+  const credentials = settings.headers.map((name) => name.toLowerCase()).filter((name) => CREDENTIALS.includes(name));
   if (credentials.length === 0) return undefined;
   return (request, next) => {
     const inbound = origins.trusts(request.origin) ? undefined : InboundContext.current()?.headers;
