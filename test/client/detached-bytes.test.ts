@@ -32,6 +32,15 @@ test('bytes that are detached during the call are not sent again as an empty bod
   expect(server.requestCount).toBe(1);
 });
 
+test('bytes that are detached while the connection opens are not sent as an empty body', async () => {
+  const server = await serve();
+  const buffer = new ArrayBuffer(4);
+  const call = makeClient().put(server.url, buffer);
+  detach(buffer);
+  expect(await rejection(call)).toMatchObject({ ...REFUSED, requestSent: false });
+  expect(server.requestCount).toBe(0);
+});
+
 test('an ArrayBuffer that is merely empty is sent', async () => {
   const server = await serve();
   await makeClient().post(server.url, new ArrayBuffer(0));

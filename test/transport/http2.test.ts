@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { constants, createServer, type ServerHttp2Stream } from 'node:http2';
-import { connect, createServer as createTcpServer, type Socket } from 'node:net';
+import { constants, type ServerHttp2Stream } from 'node:http2';
 import { Duplex, PassThrough } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, jest, test } from '@jest/globals';
 import { HttpProtocolException } from 'nestjs-http-client-factory';
@@ -10,29 +9,14 @@ import { fault } from 'nestjs-http-client-factory/testing';
 import { certificates } from '../support/certificates.js';
 import { onCleanup, rejection, serve, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
+import { answer, h2c, natBefore } from './network.js';
 
-/** A cleartext HTTP/2 server that works its streams by hand, and a client for it. */
-async function h2c(
-  onStream: (stream: ServerHttp2Stream, headers: any) => unknown,
-  { settings = {}, ...options }: any = {},
-) {
-  const sessions: any[] = [];
-  const server = createServer({ settings });
-  server.on('session', (session) => sessions.push(session.on('error', () => undefined)));
-  server.on('stream', (stream, headers) => onStream(stream.on('error', () => undefined) as ServerHttp2Stream, headers));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => {
-    for (const session of sessions) session.destroy();
-    return new Promise((resolve) => server.close(resolve));
-  });
-  const baseUrl = `http://127.0.0.1:${(server.address() as any).port}`;
-  return {
-    sessions,
-    client: makeClient({ baseUrl, ...options, connections: { http2: 'prior-knowledge', ...options.connections } }),
-  };
+/** Resolves once the client has read all that the server has written, since it answers a ping only after that. */
+async function delivered(stream: ServerHttp2Stream, written: Promise<unknown>): Promise<void> {
+  const { session } = stream;
+  await written;
+  await new Promise((resolve) => session!.ping(resolve));
 }
-
-const answer = (stream, body = 'ok') => (stream.respond({ ':status': 200 }), stream.end(body));
 
 describe('negotiation', () => {
   test.each([
@@ -257,11 +241,17 @@ describe('bodies', () => {
   });
 
   test('a slow reader gets all of one whose session has since closed', async () => {
-    const { client, sessions } = await h2c((stream) => (answer(stream, 'a'.repeat(200_000)), stream.session!.close()));
+    let sent!: Promise<void>;
+    const { client, sessions } = await h2c((stream) => {
+      sent = delivered(stream, once(stream, 'close'));
+      answer(stream, 'a'.repeat(200_000));
+    });
     const response = await client.stream('');
-    await sleep(100);
+    await sent;
     sessions[0].destroy();
-    await sleep(20);
+    await once(sessions[0], 'close');
+    // The client reads the session's end in the next turn of the event loop.
+    for (let turn = 0; turn < 2; turn++) await nextTurn();
     expect(await response.text()).toHaveLength(200_000);
   });
 
@@ -269,14 +259,16 @@ describe('bodies', () => {
     [true, 200_000],
     [false, 'HttpProtocolError'],
   ])('a session that fails under a slow reader spoils only a body that has not ended (%s)', async (ends, expected) => {
+    let sent!: Promise<void>;
     const { client, sessions } = await h2c((stream) => {
       stream.respond({ ':status': 200 });
-      stream[ends ? 'end' : 'write']('a'.repeat(200_000));
+      const written = new Promise((resolve) => stream.write('a'.repeat(200_000), resolve));
+      sent = delivered(stream, ends ? once(stream.end(), 'close') : written);
     });
     const response = await client.stream('');
-    await sleep(100);
+    await sent;
     sessions[0].goaway(constants.NGHTTP2_INTERNAL_ERROR);
-    await sleep(50);
+    await until(() => client.stats().connections.open === 0);
     const outcome = await response.text().then(
       (text) => text.length,
       (error) => error.code,
@@ -294,26 +286,13 @@ test('a header value loses its outer blanks, and keeps a last byte of 0xA0', asy
 
 test('a session that has gone silent is replaced after a timeout', async () => {
   const server = await serve({ body: 'ok' }, { http2: true });
-  const sockets: Socket[] = [];
-  const relay = createTcpServer((near) => {
-    const far = connect(server.port, '127.0.0.1');
-    sockets.push(
-      near.on('error', () => undefined),
-      far.on('error', () => undefined),
-    );
-    near.pipe(far).pipe(near);
-  });
-  await once(relay.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => {
-    for (const socket of sockets) socket.destroy();
-    return new Promise((resolve) => relay.close(resolve));
-  });
+  const nat = await natBefore(server.port);
   const client = makeClient({
-    baseUrl: `http://127.0.0.1:${(relay.address() as any).port}`,
+    baseUrl: nat.url,
     connections: { http2: 'prior-knowledge', idleTimeout: '1m' },
   });
   await client.get('');
-  for (const socket of sockets) socket.unpipe();
+  nat.forget();
   expect(await rejection(client.get('', { timeout: 20 }))).toMatchObject({ code: 'Timeout' });
   await until(() => client.stats().connections.open === 0);
   expect(await client.getText('')).toBe('ok');

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { HttpResponse } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
+import { finish, tick } from '../resilience/helpers.js';
 import { captureLogs, rejection, serve, until } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
 
@@ -130,6 +131,7 @@ describe('primaryHandler', () => {
   });
 
   test('that answers after the requests have gone on still takes over', async () => {
+    jest.useFakeTimers();
     let deliver!: (handler: unknown) => void;
     let calls = 0;
     const client = makeClient({
@@ -137,12 +139,12 @@ describe('primaryHandler', () => {
       timeout: 400,
       primaryHandler: () => (calls++ === 0 ? answering('first') : new Promise<any>((resolve) => (deliver = resolve))),
     });
-    await client.get('http://service.test');
-    await sleep(610);
-    expect(await client.getText('http://service.test')).toBe('first');
+    await finish(client.get('http://service.test'));
+    await tick(600);
+    expect(await finish(client.getText('http://service.test'))).toBe('first');
     deliver(answering('late'));
-    await sleep(0);
-    expect(await client.getText('http://service.test')).toBe('late');
+    await tick();
+    expect(await finish(client.getText('http://service.test'))).toBe('late');
   });
 
   test('that fails the first time fails that call, and is tried again', async () => {

@@ -1,12 +1,15 @@
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
 import { inspect } from 'node:util';
-import { beforeAll, describe, expect, test } from '@jest/globals';
+import { beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { createHttpClient } from 'nestjs-http-client-factory';
 import { nodeHandler } from 'nestjs-http-client-factory/testing';
+import { ending, tick } from '../resilience/helpers.js';
 import { certificates } from '../support/certificates.js';
 import { captureLogs, onCleanup, rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
+import { useFakeClock } from './network.js';
 
 let certs;
 beforeAll(async () => {
@@ -70,6 +73,8 @@ test('the name in the URL or in a host header is sent as SNI and checked', async
   const client = makeClient({ tls: { ca: certs.ca }, connections: { lookup: toLoopback } });
   expect(await client.getText(`https://a.example.test:${server.port}`)).toBe('a.example.test');
   expect(await client.getText(server.url, { headers: { host: 'b.example.test:8443' } })).toBe('b.example.test');
+  expect(await client.getText(`https://c.example.test.:${server.port}`)).toBe('c.example.test');
+  expect(await client.getText(server.url, { headers: { host: 'd.example.test.' } })).toBe('d.example.test');
   expect(await rejection(client.get(server.url, { headers: { host: 'other.test' } }))).toMatchObject({
     code: 'SecureConnectionError',
   });
@@ -82,6 +87,52 @@ test('a session is resumed after a rotation while the settings are unchanged', a
   expect(await client.getText('')).toBe('false');
   await sleep(30);
   expect([await client.getText(''), server.connections.total]).toEqual(['true', 2]);
+});
+
+describe('after a rotation', () => {
+  test('a checkServerIdentity that has begun to refuse counts', async () => {
+    const server = await serve({}, { tls: certs.server });
+    useFakeClock();
+    let verdict: Error | undefined = undefined;
+    const client = makeClient({ baseUrl: server.url, tls: { ca: certs.ca, checkServerIdentity: () => verdict } });
+    await client.get('');
+    verdict = new Error('revoked');
+    await tick(120_000);
+    expect(await rejection(client.get(''))).toMatchObject({ code: 'SecureConnectionError', cause: verdict });
+  });
+
+  /** Changes the authorities that a context trusts when it names none. Node 20 has no function for that. */
+  function trustByDefault(ca: string): void {
+    const modern = tls as any;
+    if (modern.setDefaultCACertificates !== undefined) {
+      const before = modern.getCACertificates();
+      onCleanup(() => modern.setDefaultCACertificates(before));
+      modern.setDefaultCACertificates([ca]);
+      return;
+    }
+    const spy = jest.spyOn(tls, 'createSecureContext');
+    onCleanup(() => spy.mockRestore());
+    spy.mockImplementation((options) => createSecureContext({ ca, ...options }));
+  }
+  const { createSecureContext } = tls;
+
+  test.each([undefined, { minVersion: 'TLSv1.2' } as const])(
+    'a changed list of default authorities counts, with the options %j',
+    async (options) => {
+      const server = await serve({}, { tls: certs.server });
+      useFakeClock();
+      trustByDefault(certs.selfSigned.cert);
+      const client = makeClient({ baseUrl: server.url, tls: options });
+      const outcomeTrusting = async (ca: string) => {
+        trustByDefault(ca);
+        await tick(120_000);
+        return ending(client.get(''));
+      };
+      expect(await ending(client.get(''))).toBe('SecureConnectionError');
+      expect(await outcomeTrusting(certs.ca)).toBe(200);
+      expect(await outcomeTrusting(certs.selfSigned.cert)).toBe('SecureConnectionError');
+    },
+  );
 });
 
 describe('client certificates', () => {
@@ -129,16 +180,15 @@ test.each([
   [{ rejectUnauthorised: false }, /Did you mean "rejectUnauthorized"/],
   [{ key: '-----BEGIN PRIVATE KEY-----\ns3cret\n-----END PRIVATE KEY-----' }, /"tls" cannot be used/],
   ['s3cret', /"tls" must be an object/],
-])('the options %j fail at start-up, unquoted', async (tls: any, message) => {
-  const error = await rejection((async () => createHttpClient({ tls }))());
+])('the options %j fail at start-up, unquoted', async (options: any, message) => {
+  const error = await rejection((async () => createHttpClient({ tls: options }))());
   expect(error).toMatchObject({ name: 'HttpClientConfigurationError', message: expect.stringMatching(message) });
   expect(inspect(error)).not.toContain('s3cret');
 });
 
 test.each([undefined, { a: 1 }])('calls in turn share one connection, with the body %j', async (body) => {
-  const { ca, server: tls } = await certificates();
-  const server = await serve({}, { tls });
-  const client = makeClient({ baseUrl: server.url, tls: { ca } });
+  const server = await serve({}, { tls: certs.server });
+  const client = makeClient({ baseUrl: server.url, tls: { ca: certs.ca } });
   for (let count = 0; count < 100; count++) await client.post('', body);
   expect(server.connections.total).toBe(1);
 });

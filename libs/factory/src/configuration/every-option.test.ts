@@ -12,6 +12,7 @@ const CASES: HttpClientOptions[] = [
   { headers: { a: '1', b: ['x', 'y'] }, query: { a: '1', b: ['x', 'y'] } },
   { timeout: 5, readTimeout: '00:00:30', handlerLifetime: Infinity, maxResponseSize: Infinity, decompress: false },
   { connections: { max: 1, maxQueued: 0, queueTimeout: 0, maxStreams: 2, connectTimeout: 3, idleTimeout: 4 } },
+  { connections: { maxIdle: 0 } },
   { connections: { http2: true, socketPath: '/run/a.sock' } },
   { connections: { http2: 'prior-knowledge' } },
   { tls: { ca: [PEM, PEM], cert: PEM, passphrase: '1', rejectUnauthorized: false, minVersion: 'TLSv1.3' } },

@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net';
+import type { Connector } from './connect/connector.js';
+import { type IdleConnection, IdleConnections } from './idle-connections.js';
 import type { Receiver } from './receiver.js';
 import type { Upload } from './upload.js';
 
@@ -12,16 +14,42 @@ export interface Connection {
   release(): void;
 }
 
+/** One handler lifetime. The connections that are opened in it take no request after `expiresAt`. */
+export interface Generation {
+  readonly connector: Connector;
+  expiresAt: number;
+}
+
+/** A connection as its pool sees it. */
+export interface PooledConnection extends Connection, IdleConnection {
+  readonly socket: Socket;
+  readonly generation: Generation;
+  /** Whether it takes no more requests. */
+  readonly retired: boolean;
+  /** Whether a replacement has been asked for. */
+  replacing: boolean;
+}
+
+/** The clients that have a socket open. They share the process's file descriptors. */
+const connected = new Set<ConnectionCount>();
+let sweep: Promise<boolean> | undefined;
+
 /** Counts a client's sockets, across its rotations. */
 export class ConnectionCount {
   open = 0;
-  idle = 0;
+  readonly idle: IdleConnections;
   private closing = 0;
   private waiters: (() => void)[] = [];
 
+  constructor(maxIdle: number) {
+    this.idle = new IdleConnections(maxIdle);
+  }
+
   track(socket: Socket): void {
-    this.open++;
-    socket.once('close', () => this.open--);
+    if (this.open++ === 0) connected.add(this);
+    socket.once('close', () => {
+      if (--this.open === 0) connected.delete(this);
+    });
   }
 
   /** Closes a socket, and lets `closed()` wait for it. */
@@ -37,4 +65,16 @@ export class ConnectionCount {
   closed(): Promise<void> {
     return this.closing === 0 ? Promise.resolve() : new Promise((resolve) => this.waiters.push(resolve));
   }
+}
+
+/** Closes the older half of every client's idle connections. Resolves with false if there were none. */
+export function freeDescriptors(): Promise<boolean> {
+  // Attempts that fail together share one sweep, or between them they would close every idle connection.
+  if (sweep !== undefined) return sweep;
+  const counts = [...connected].filter(({ idle }) => idle.size > 0);
+  for (const { idle } of counts) idle.halve();
+  return (sweep = Promise.all(counts.map((count) => count.closed())).then(() => {
+    sweep = undefined;
+    return counts.length > 0;
+  }));
 }

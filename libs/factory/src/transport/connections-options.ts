@@ -4,7 +4,7 @@ import { group } from '../options/shape-rules.js';
 import { callback, count, duration, oneOf, text } from '../options/value-rules.js';
 import type { Duration } from '../support/duration.js';
 
-/** Limits and settings of a client's connections. Each limit counts for one origin. */
+/** Limits and settings of a client's connections. Each limit but `maxIdle` counts for one origin. */
 export interface ConnectionsOptions {
   /** Requests in flight. A stream counts until its headers. Default: 256. */
   max?: number | undefined;
@@ -14,6 +14,8 @@ export interface ConnectionsOptions {
   queueTimeout?: Duration | undefined;
   /** Open streamed responses. One more fails with `QueueFull`. Default: 4,096. */
   maxStreams?: number | undefined;
+  /** Idle connections over all origins. The least recently used closes first. Default: 512, or `max` if larger. */
+  maxIdle?: number | undefined;
   /** The time limit on the name lookup, TCP connection, proxy tunnel and TLS handshake together. Default: 10 s. */
   connectTimeout?: Duration | undefined;
   /** How long an unused connection stays open. A shorter hint from the server wins. Default: that hint, or 4 s. */
@@ -27,6 +29,7 @@ export interface ConnectionsOptions {
 }
 
 export const DEFAULT_IDLE_TIMEOUT = 4000;
+export const DEFAULT_MAX_IDLE = 512;
 
 export const connectionsRule = withDefault(
   group({
@@ -34,6 +37,7 @@ export const connectionsRule = withDefault(
     maxQueued: withDefault(count(0), 10_000),
     queueTimeout: optional(duration({ zero: true })),
     maxStreams: withDefault(count(1), 4096),
+    maxIdle: optional(count(0)),
     connectTimeout: withDefault(duration(), 10_000),
     idleTimeout: optional(duration()),
     http2: withDefault(oneOf<boolean | 'prior-knowledge'>(false, true, 'prior-knowledge'), false),

@@ -3,6 +3,7 @@ import type { FeatureState } from '../call/feature.js';
 import type { RejectionEvent } from '../call/rejection.js';
 import type { HttpHandlerFn, HttpNext } from '../message/http-handler.js';
 import { ConnectionCount } from './connection.js';
+import { DEFAULT_MAX_IDLE } from './connections-options.js';
 import { ConnectionSlots } from './pool/connection-slots.js';
 import { CustomHandlerSource, SocketHandlerSource, type TransportSettings } from './pool/handler-sources.js';
 import { Rotation, type RotationEvent } from './pool/rotation.js';
@@ -11,18 +12,19 @@ import { Rotation, type RotationEvent } from './pool/rotation.js';
 export class Transport implements FeatureState {
   readonly connectionSlot: HttpHandlerFn;
   readonly send: HttpNext;
-  private readonly count = new ConnectionCount();
+  private readonly count: ConnectionCount;
   private readonly slots: ConnectionSlots;
   private readonly rotation: Rotation;
 
   /** Throws `HttpClientConfigurationError` for TLS options that cannot be used. */
   constructor(settings: TransportSettings, scope: ClientScope<RejectionEvent | RotationEvent>) {
-    const { primaryHandler } = settings;
+    const { primaryHandler, connections } = settings;
+    this.count = new ConnectionCount(connections.maxIdle ?? Math.max(DEFAULT_MAX_IDLE, connections.max));
     const source =
       primaryHandler === undefined
         ? new SocketHandlerSource(settings, scope, this.count)
         : new CustomHandlerSource(primaryHandler, scope);
-    this.slots = new ConnectionSlots(settings.connections, scope);
+    this.slots = new ConnectionSlots(connections, scope);
     this.rotation = new Rotation(source, settings.handlerLifetime, scope);
     this.connectionSlot = this.slots.step;
     this.send = this.rotation.send;
@@ -30,7 +32,7 @@ export class Transport implements FeatureState {
 
   stats(): object {
     const { open, idle } = this.count;
-    return { ...this.slots.stats(), connections: { open, idle }, rotations: this.rotation.rotations };
+    return { ...this.slots.stats(), connections: { open, idle: idle.size }, rotations: this.rotation.rotations };
   }
 
   /** Closes every connection once it is free. A later request opens new ones. */

@@ -1,14 +1,14 @@
 import { once } from 'node:events';
-import type { Socket } from 'node:net';
+import type { NetConnectOpts, Socket } from 'node:net';
 import { codeOf } from '../../errors/error-code.js';
 import type { Cancellation } from '../../support/cancellation.js';
-import { startTimer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
+import { IoTimeout } from '../../support/io-timeout.js';
 import { printable } from '../../support/redaction.js';
 import type { ConnectionsSettings } from '../connections-options.js';
 import { TransportFault } from '../error-translation.js';
 import { authorityOf, type Destination } from './destination.js';
-import { addressesOf } from './name-lookup.js';
+import { type HostResolver, isTemporary, type Resolution } from './host-resolver.js';
 import type { Proxy, ProxySettings } from './proxy-options.js';
 import { proxyFor } from './proxy-routes.js';
 import { openTunnel } from './proxy-tunnel.js';
@@ -23,12 +23,29 @@ export interface Route {
   readonly proxy: Proxy | undefined;
   /** Whether the proxy gets whole requests and opens no tunnel. Most proxies refuse CONNECT to a plain HTTP port. */
   readonly forwarded: boolean;
+  /** `connections.http2`, or false once the server has asked for HTTP/1.1. */
+  readonly http2: ConnectionsSettings['http2'];
+}
+
+/** What a connection attempt needs of the pool that makes it. */
+export interface ConnectHooks<T> {
+  /** Makes the socket a connection, within the same time limit. */
+  adopt(socket: Socket): Promise<T>;
+  /** The connection leads to a last good address, and the slow lookup has since shown that the host has moved. */
+  onOutdated(connection: T): void;
+}
+
+interface OpenSocket {
+  readonly socket: Socket;
+  /** For a socket to a last good address: whether the slow lookup's answer, when it comes, rules that address out. */
+  readonly outdated?: Promise<boolean>;
 }
 
 /** Opens connections: the lookup, the address check, TCP, a proxy's tunnel and TLS, under one exact time limit. */
 export class Connector {
   constructor(
     readonly settings: ConnectionsSettings,
+    private readonly resolver: HostResolver,
     private readonly tls: TlsContext,
     private readonly proxies: ProxySettings | undefined,
     private readonly mayConnectTo: ((address: string) => boolean) | undefined,
@@ -38,25 +55,24 @@ export class Connector {
     const { socketPath, http2 } = this.settings;
     const proxy = this.proxies && socketPath === undefined ? proxyFor(this.proxies, destination) : undefined;
     const forwarded = proxy !== undefined && !destination.secure && http2 !== 'prior-knowledge';
-    return { destination, proxy, forwarded };
+    return { destination, proxy, forwarded, http2 };
   }
 
-  /**
-   * Rejects with a `TransportFault`, or with the reason of the cancellation.
-   * @param adopt - Makes the socket a connection, within the same time limit.
-   */
-  async connect<T>(route: Route, cancellation: Cancellation, adopt: (socket: Socket) => Promise<T>): Promise<T> {
+  /** Rejects with a `TransportFault`, or with the reason of the cancellation. */
+  async connect<T>(route: Route, cancellation: Cancellation, hooks: ConnectHooks<T>): Promise<T> {
     const { destination, proxy, forwarded } = route;
-    const { connectTimeout, http2 } = this.settings;
+    const { connectTimeout } = this.settings;
+    const { http2 } = route;
     const limit = cancellation.child();
-    const timer = startTimer(() => {
+    const timeout = new IoTimeout(() => {
       const reason = `no connection within the "connectTimeout" of ${formatDuration(connectTimeout)}`;
       limit.cancel(new TransportFault('Timeout', reason));
     }, connectTimeout);
     let socket: Socket | undefined;
     let reachingProxy = proxy !== undefined;
     try {
-      socket = await this.openSocket(proxy ?? destination, limit);
+      const opened = await this.openSocket(proxy ?? destination, limit);
+      socket = opened.socket;
       if (proxy?.secure === true)
         await limit.race(handshakeDone((socket = this.tls.handshake(socket, proxy, ['http/1.1'], 'proxy'))));
       reachingProxy = false;
@@ -65,35 +81,68 @@ export class Connector {
         const protocols = http2 === false ? ['http/1.1'] : http2 === true ? ['h2', 'http/1.1'] : ['h2'];
         await limit.race(handshakeDone((socket = this.tls.handshake(socket, destination, protocols, 'server'))));
       }
-      return await limit.race(adopt(socket));
+      const connection = await limit.race(hooks.adopt(socket));
+      void opened.outdated?.then((outdated) => outdated && hooks.onOutdated(connection));
+      return connection;
     } catch (error) {
       socket?.destroy();
       if (!reachingProxy || error === limit.reason || !(error instanceof TransportFault)) throw error;
       throw new TransportFault('ProxyTunnelError', `the proxy cannot be reached: ${error.message}`, error.cause);
     } finally {
-      clearTimeout(timer);
+      timeout.clear();
       cancellation.unsubscribe(limit);
     }
   }
 
-  private async openSocket(peer: Destination, limit: Cancellation): Promise<Socket> {
-    const { socketPath: path, lookup } = this.settings;
-    const addresses = path === undefined ? await limit.race(addressesOf(peer.host, lookup)) : [];
+  private async openSocket(peer: Destination, limit: Cancellation): Promise<OpenSocket> {
+    const { socketPath: path } = this.settings;
+    if (path !== undefined) return { socket: await connectTo([{ path }], path, limit) };
+    const { addresses, late } = await this.resolver.resolve(peer.host, limit);
+    if (late === undefined) return { socket: await this.connectToAny(addresses, peer, limit) };
+    return this.connectDuringLookup({ addresses, late }, peer, limit);
+  }
+
+  /** Tries the last good addresses while a slow lookup goes on. Its answer takes over if it differs. */
+  private async connectDuringLookup(
+    { addresses, late }: Required<Resolution>,
+    peer: Destination,
+    limit: Cancellation,
+  ): Promise<OpenSocket> {
+    const rulesOut = (used: readonly string[]): Promise<boolean> =>
+      late.then(
+        (answer) => !used.some((address) => answer.includes(address)),
+        (error: unknown) => !isTemporary(error),
+      );
+    const attempt = limit.child();
+    void rulesOut(addresses).then((moved) => moved && attempt.cancel(new Error('The host has moved.')));
+    try {
+      const socket = await this.connectToAny(addresses, peer, attempt);
+      return { socket, outdated: rulesOut(socket.remoteAddress === undefined ? addresses : [socket.remoteAddress]) };
+    } catch {
+      return { socket: await this.connectToAny(await limit.race(late), peer, limit) };
+    } finally {
+      limit.unsubscribe(attempt);
+    }
+  }
+
+  private async connectToAny(addresses: readonly string[], peer: Destination, limit: Cancellation): Promise<Socket> {
     // Only the checked addresses are connected to, with no second lookup, which prevents DNS rebinding.
     const allowed = addresses.filter((address) => this.mayConnectTo?.(address) ?? true);
-    if (path === undefined && allowed.length === 0) {
+    if (allowed.length === 0) {
       const reason = `${printable(peer.host)} has no public address, and "blockPrivateAddresses" is on`;
       throw new TransportFault('DestinationNotAllowed', reason);
     }
-    try {
-      const targets =
-        path === undefined ? allowed.map((host) => ({ ...SOCKET_OPTIONS, host, port: peer.port })) : [{ path }];
-      return await firstToConnect(targets, limit);
-    } catch (error) {
-      if (error === limit.reason) throw error;
-      const reason = `could not connect to ${printable(path ?? authorityOf(peer))}`;
-      throw new TransportFault('ConnectionError', reason, error);
-    }
+    const targets = allowed.map((host) => ({ ...SOCKET_OPTIONS, host, port: peer.port }));
+    return connectTo(targets, authorityOf(peer), limit);
+  }
+}
+
+async function connectTo(targets: readonly NetConnectOpts[], name: string, limit: Cancellation): Promise<Socket> {
+  try {
+    return await firstToConnect(targets, limit);
+  } catch (error) {
+    if (error === limit.reason) throw error;
+    throw new TransportFault('ConnectionError', `could not connect to ${printable(name)}`, error);
   }
 }
 

@@ -1,18 +1,46 @@
 import dns, { type LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
+import { now } from '../../support/clock.js';
 import { printable } from '../../support/redaction.js';
 import { TransportFault } from '../error-translation.js';
 
 const MAX_ADDRESSES = 16;
+/** Bounds the table of lookups in flight, for a function that never answers. */
+const MAX_SHARED = 1024;
 
-/** A host's addresses in the resolver's order, with IPv4 and IPv6 interleaved (RFC 8305). */
-export async function addressesOf(host: string, lookup: LookupFunction = dns.lookup): Promise<string[]> {
-  if (isIP(host) !== 0) return [host];
+/** One call of a lookup function. */
+export interface Lookup {
+  readonly startedAt: number;
+  /** In the resolver's order, with IPv4 and IPv6 interleaved (RFC 8305). Rejects with a `TransportFault`. */
+  readonly addresses: Promise<string[]>;
+}
+
+// Shared by all clients: `dns.lookup` cannot be cancelled, and by default libuv runs only two at a time for the process.
+const inFlight = new WeakMap<LookupFunction, Map<string, Lookup>>();
+
+/** The lookup of this host that is in flight, unless it is older than `maxAge` and may never answer. */
+export function lookupInFlight(resolver: LookupFunction, host: string, maxAge: number): Lookup | undefined {
+  const lookup = inFlight.get(resolver)?.get(host);
+  return lookup !== undefined && now() - lookup.startedAt < maxAge ? lookup : undefined;
+}
+
+export function startLookup(resolver: LookupFunction, host: string): Lookup {
+  const hosts = inFlight.get(resolver) ?? new Map<string, Lookup>();
+  inFlight.set(resolver, hosts);
+  const lookup = { startedAt: now(), addresses: addressesOf(host, resolver) };
+  hosts.set(host, lookup);
+  if (hosts.size > MAX_SHARED) hosts.delete(hosts.keys().next().value ?? '');
+  const forget = (): boolean => hosts.get(host) === lookup && hosts.delete(host);
+  lookup.addresses.then(forget, forget);
+  return lookup;
+}
+
+async function addressesOf(host: string, resolver: LookupFunction): Promise<string[]> {
   const unresolved = (cause?: unknown): Error =>
     new TransportFault('NameResolutionError', `the name ${printable(host)} did not resolve`, cause);
   const answer = await new Promise<string | LookupAddress[] | undefined>((resolve, reject) => {
     const hints = process.platform === 'win32' ? 0 : dns.ADDRCONFIG;
-    lookup(host, { all: true, hints }, (error, found) => (error ? reject(error) : resolve(found)));
+    resolver(host, { all: true, hints }, (error, found) => (error ? reject(error) : resolve(found)));
   }).catch((error: unknown) => {
     throw unresolved(error);
   });

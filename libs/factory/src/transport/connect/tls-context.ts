@@ -86,7 +86,7 @@ export function readTlsOptions(value: unknown, at: OptionPath): TlsOptions {
   return Object.fromEntries(Object.entries(tlsOptionsRule.read(value, at)).filter(([, item]) => item !== undefined));
 }
 
-/** One set of TLS options with its context and its sessions. It outlives rotations while the options stay the same. */
+/** One set of TLS options with its context and its sessions. */
 export class TlsContext {
   private context: SecureContext | undefined = undefined;
   private readonly sessions = new Map<string, Buffer>();
@@ -94,7 +94,7 @@ export class TlsContext {
   /** Throws `HttpClientConfigurationError` for a key or a certificate that OpenSSL refuses. */
   constructor(
     private readonly options: TlsOptions,
-    at: OptionPath,
+    private readonly at: OptionPath,
   ) {
     if (Object.keys(options).length === 0) return;
     try {
@@ -107,6 +107,22 @@ export class TlsContext {
     }
   }
 
+  /**
+   * The same context, if the options alone decide which servers are trusted. Otherwise a new one: a context keeps the
+   * default authorities of its time, and a resumed session skips `checkServerIdentity`.
+   */
+  forNextLifetime(): TlsContext {
+    const { ca, secureContext, checkServerIdentity } = this.options;
+    if ((ca ?? secureContext) !== undefined && checkServerIdentity === undefined) return this;
+    try {
+      return new TlsContext(this.options, this.at);
+    } catch {
+      // The options were accepted before, so the user has since changed them in place, as by wiping a key's buffer.
+      this.sessions.clear();
+      return this;
+    }
+  }
+
   isFor(options: TlsOptions): boolean {
     return isDeepStrictEqual(options, this.options);
   }
@@ -114,7 +130,8 @@ export class TlsContext {
   /** Starts a handshake over an open socket. A proxy is checked under its own name, whatever `servername` says. */
   handshake(socket: Socket, peer: Destination, protocols: string[], role: 'server' | 'proxy'): TLSSocket {
     const { servername, checkServerIdentity, rejectUnauthorized, minDHSize } = this.options;
-    const name = (role === 'server' ? servername : undefined) ?? peer.name;
+    // SNI has no trailing dot (RFC 6066 §3), and neither have the names in a certificate.
+    const name = ((role === 'server' ? servername : undefined) ?? peer.name).replace(/\.$/, '');
     const key = `${name} ${peer.host} ${peer.port}`;
     const secured = connect({
       socket,

@@ -1,20 +1,13 @@
-import {
-  type ClientHttp2Session,
-  type ClientHttp2Stream,
-  constants,
-  type IncomingHttpHeaders,
-  type OutgoingHttpHeaders,
-} from 'node:http2';
+import { type ClientHttp2Session, type ClientHttp2Stream, constants, type IncomingHttpHeaders } from 'node:http2';
 import { pipeline } from 'node:stream/promises';
 import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
 import { CLOSED_EARLY, closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
 import type { ExchangeControl, Receiver } from '../receiver.js';
 import { type Upload, uploadChunks } from '../upload.js';
+import { requestHeaders, trimValues } from './http2-headers.js';
 
 const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
-// RFC 9113 §8.2.2 forbids the first two. `host` becomes `:authority`.
-const NOT_SENT = new Set(['connection', 'proxy-connection', 'host']);
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http2Session {
@@ -23,8 +16,11 @@ export interface Http2Session {
   readonly goaway: { readonly code: number; readonly lastStream: number } | undefined;
   /** What ended the session, if an error did. */
   readonly error: Error | undefined;
-  used: boolean;
-  checkAlive(): void;
+  /** The largest header list that a request may have, in bytes. */
+  readonly maxHeaderList: number;
+  onResponse(): void;
+  /** The client has reset a stream. `answered` says whether its response had begun. */
+  onReset(answered: boolean): void;
   release(): void;
 }
 
@@ -45,7 +41,8 @@ export class Http2Exchange implements ExchangeControl {
     receiver.control = this;
     let stream: ClientHttp2Stream;
     try {
-      stream = connection.session.request(this.headersFor(destination, upload), { endStream: upload === undefined });
+      const headers = requestHeaders(receiver.request, destination, upload, connection.maxHeaderList);
+      stream = connection.session.request(headers, { endStream: upload === undefined });
     } catch (error) {
       const fault = diagnose(error, 'headers');
       if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
@@ -87,24 +84,8 @@ export class Http2Exchange implements ExchangeControl {
       stream?.close(NGHTTP2_CANCEL);
       stream?.resume();
     }
-    if (this.receiver.status === 0) this.connection.checkAlive();
+    if (stream !== undefined) this.connection.onReset(this.receiver.status !== 0);
     this.connection.release();
-  }
-
-  private headersFor({ origin, secure }: Destination, upload: Upload): OutgoingHttpHeaders {
-    const { method, path, headers } = this.receiver.request;
-    const sent: OutgoingHttpHeaders = {
-      ':method': method,
-      ':scheme': secure ? 'https' : 'http',
-      ':authority': headers.get('host') ?? origin.slice(origin.indexOf('//') + 2),
-      ':path': path,
-    };
-    for (const [name, value] of Object.entries(headers.values)) {
-      if (value !== undefined && !NOT_SENT.has(name))
-        sent[name] = typeof value === 'string' ? trimWhitespace(value) : value.map(trimWhitespace);
-    }
-    if (upload?.length !== undefined) sent['content-length'] = upload.length;
-    return sent;
   }
 
   /**
@@ -121,7 +102,8 @@ export class Http2Exchange implements ExchangeControl {
 
   private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
     const code = Number(status);
-    this.connection.used = true;
+    this.connection.onResponse();
+    trimValues(headers);
     if (code >= 200 && code <= 999) this.receiver.head(code, undefined, headers);
     else this.receiver.onTransportError(new TransportFault('InvalidResponse', 'the response has no valid status'));
   }
@@ -183,12 +165,4 @@ export class Http2Exchange implements ExchangeControl {
       return diagnose(cause, this.receiver.status === 0 ? 'headers' : 'body');
     return new TransportFault('ResponseEnded', CLOSED_EARLY, cause);
   }
-}
-
-/**
- * Spaces and tabs around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1). `trim` would
- * also remove 0xA0, which is the last byte of many UTF-8 characters.
- */
-function trimWhitespace(value: string): string {
-  return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';
 }

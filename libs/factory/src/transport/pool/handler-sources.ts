@@ -3,12 +3,14 @@ import type { HttpNext } from '../../message/http-handler.js';
 import { OptionPath } from '../../options/option-path.js';
 import { addressGuard, type AddressGuardSettings } from '../connect/address-guard.js';
 import { Connector } from '../connect/connector.js';
+import { HostResolver } from '../connect/host-resolver.js';
 import type { ProxySettings } from '../connect/proxy-options.js';
 import { readTlsOptions, TlsContext, type TlsSource } from '../connect/tls-context.js';
 import type { ConnectionCount } from '../connection.js';
 import type { ConnectionsSettings } from '../connections-options.js';
 import { CustomHandler, type PrimaryHandler, type PrimaryHandlerFactory } from '../custom-handler.js';
 import { ResponseReading } from '../response-reading.js';
+import { ClientPools } from './client-pools.js';
 import type { HandlerSource } from './rotation.js';
 import { SocketHandler } from './socket-handler.js';
 
@@ -22,22 +24,27 @@ export interface TransportSettings {
   readonly primaryHandler: PrimaryHandler | PrimaryHandlerFactory | undefined;
 }
 
-/** Makes the built-in primary handler for each lifetime, from what `tls` gives. */
+/** Gives the built-in primary handler a new way to connect for each lifetime, from what `tls` gives. */
 export class SocketHandlerSource implements HandlerSource {
   readonly option = 'tls';
   private readonly at: OptionPath;
   private readonly guard: ((address: string) => boolean) | undefined;
-  private readonly reading: ResponseReading;
+  private readonly resolver: HostResolver;
+  private readonly pools: ClientPools;
+  private readonly handler: SocketHandler;
   private tls: TlsContext | undefined;
-  private handler: SocketHandler | undefined = undefined;
+  /** The context of the last lifetime. */
+  private usedTls: TlsContext | undefined = undefined;
 
   constructor(
     private readonly settings: TransportSettings,
     scope: ClientScope,
-    private readonly count: ConnectionCount,
+    count: ConnectionCount,
   ) {
     this.at = new OptionPath(scope.name, 'tls');
-    this.reading = new ResponseReading(settings);
+    this.resolver = new HostResolver(settings.connections, settings.handlerLifetime);
+    this.pools = new ClientPools(count);
+    this.handler = new SocketHandler(this.pools, new ResponseReading(settings));
     this.guard = settings.blockPrivateAddresses && addressGuard(settings.blockPrivateAddresses);
     this.tls = typeof settings.tls === 'function' ? undefined : new TlsContext(settings.tls ?? {}, this.at);
   }
@@ -52,19 +59,28 @@ export class SocketHandlerSource implements HandlerSource {
     if (this.tls?.isFor(options) !== true) this.tls = new TlsContext(options, this.at);
   }
 
-  open(): HttpNext | undefined {
+  open(expiresAt: number): HttpNext | undefined {
     if (this.tls === undefined) return undefined;
+    if (this.tls === this.usedTls) this.tls = this.tls.forNextLifetime();
+    this.usedTls = this.tls;
     const { connections, proxy } = this.settings;
-    this.expire();
-    const connector = new Connector(connections, this.tls, proxy === false ? undefined : proxy, this.guard);
-    const handler = new SocketHandler(connector, this.count, this.reading);
-    this.handler = handler;
-    return (request) => handler.handle(request);
+    const connector = new Connector(
+      connections,
+      this.resolver,
+      this.tls,
+      proxy === false ? undefined : proxy,
+      this.guard,
+    );
+    this.pools.begin({ connector, expiresAt });
+    return this.handler.handle;
+  }
+
+  overlap(): number {
+    return this.pools.replacementTime();
   }
 
   expire(): void {
-    this.handler?.retire();
-    this.handler = undefined;
+    this.pools.expireAll();
   }
 }
 

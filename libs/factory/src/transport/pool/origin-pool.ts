@@ -1,155 +1,227 @@
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { Cancellation } from '../../support/cancellation.js';
-import type { Connector, Route } from '../connect/connector.js';
-import type { Connection, ConnectionCount } from '../connection.js';
-import { closedBeforeSend, TransportFault } from '../error-translation.js';
-import { Http1Connection, type Http1Owner } from '../http1/http1-connection.js';
+import { codeOf } from '../../errors/error-code.js';
+import { now } from '../../support/clock.js';
+import type { Route } from '../connect/connector.js';
+import { type ConnectionCount, freeDescriptors, type Generation, type PooledConnection } from '../connection.js';
+import { closedBeforeSend } from '../error-translation.js';
 import { Http2Connection, type Http2Owner } from '../http2/http2-connection.js';
+import { type Dial, type DialOwner, Dials, type Need, type Waiter } from './dials.js';
+import { Http1Stack } from './http1-stack.js';
+import { PooledHttp1, type PooledHttp1Owner } from './pooled-http1.js';
+import type { ReplacementOwner, Replacements } from './replacements.js';
 
-/** A pending connection. If it may negotiate HTTP/2, all requests that need a connection meanwhile share it. */
-interface Dial {
-  readonly cancellation: Cancellation;
-  readonly done: Promise<Http1Connection | Http2Connection>;
-  waiters: number;
-  claimed: boolean;
+/** How often one dial closes idle connections and tries again, when the process is out of file descriptors. */
+const MAX_SWEEPS = 3;
+
+/** What all the pools of a client share. */
+export interface PoolGroup {
+  readonly count: ConnectionCount;
+  readonly replacements: Replacements;
 }
 
-/** The connections to one origin. It has no queue and no limit: a request gets here only with a connection slot. */
-export class OriginPool implements Http1Owner, Http2Owner {
-  /** A stack: the most recently used connection is taken first, so that the others reach their idle timeout. */
-  private readonly idle: Http1Connection[] = [];
+/** The connections to one origin. It has no limit of its own: a request gets here only with a connection slot. */
+export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, ReplacementOwner {
+  readonly count: ConnectionCount;
+  mayMultiplex: boolean;
+  private readonly http1: Http1Stack;
   private readonly sessions = new Set<Http2Connection>();
-  private dial: Dial | undefined = undefined;
-  private mayMultiplex: boolean;
-  /** Open connections plus requests that wait for one. At zero the pool is removed. */
-  private references = 0;
-  private retired = false;
+  private readonly dials = new Dials(this);
 
   constructor(
-    readonly route: Route,
-    private readonly connector: Connector,
-    readonly count: ConnectionCount,
+    public route: Route,
+    public generation: Generation,
+    private readonly group: PoolGroup,
     private readonly onEmpty: () => void,
   ) {
-    const { http2 } = connector.settings;
-    this.mayMultiplex = http2 === 'prior-knowledge' || (http2 && route.destination.secure);
+    this.count = group.count;
+    this.http1 = new Http1Stack(group.count.idle);
+    this.mayMultiplex = offersHttp2(route);
   }
 
-  /** Leases a connection that is already open, if one is free. */
-  take(): Connection | undefined {
-    if (this.sessions.size > 0) for (const session of this.sessions) if (session.reserve()) return session;
-    for (let connection = this.idle.pop(); connection !== undefined; connection = this.idle.pop()) {
-      this.count.idle--;
-      if (!connection.socket.destroyed) return connection;
+  get dialTime(): number {
+    return this.dials.duration;
+  }
+
+  get awaitsPing(): boolean {
+    for (const session of this.sessions) if (session.awaitsPing) return true;
+    return false;
+  }
+
+  /** Leases a connection that is already open, if one is free and the server was heard on it since `heardSince`. */
+  take(heardSince: number, time: number): PooledConnection | undefined {
+    if (heardSince === Infinity) return undefined;
+    if (this.sessions.size > 0) {
+      for (const session of this.sessions)
+        if (time < session.generation.expiresAt && session.reserve(heardSince)) return this.leased(session);
     }
-    return undefined;
+    const connection = this.http1.take(heardSince, time);
+    return connection && this.leased(connection);
   }
 
-  /** Leases a new connection, or a stream of a session that has room. Rejects as `Connector.connect` does. */
-  async open(cancellation: Cancellation): Promise<Connection> {
-    this.references++;
-    try {
-      for (;;) {
-        for (const session of this.sessions) if (session.reserve()) return session;
-        // Once the origin is known to speak only HTTP/1.1, a dial cannot be shared, so each request starts its own.
-        const dial = this.mayMultiplex ? (this.dial ??= this.startDial()) : this.startDial();
-        const connection = await this.waitFor(dial, cancellation);
-        if (connection !== undefined) return connection;
-      }
-    } finally {
-      this.dropReference();
-    }
+  /** Leases the first connection that is opened or comes free. Rejects as `Connector.connect` does. */
+  wait(need: Need): Promise<PooledConnection> {
+    return this.dials.wait(need);
   }
 
-  /** Closes what is idle now, and every other connection when its work is done. */
-  retire(): void {
-    this.retired = true;
-    this.count.idle -= this.idle.length;
-    for (const connection of this.idle.splice(0)) connection.close();
+  /** A request that left at `sentAt` on this reused connection has ended without a byte from the server. */
+  onSilence(connection: PooledConnection, sentAt: number): void {
+    if (connection instanceof Http2Connection) connection.distrust(sentAt);
+    else this.http1.dropIdleBefore(sentAt);
+  }
+
+  rotate(generation: Generation): void {
+    this.generation = generation;
+    this.mayMultiplex = offersHttp2(this.route);
+    this.http1.resetTimings();
+  }
+
+  /** Closes the connections of expired generations: the idle ones now, and the others when their work is done. */
+  retireExpired(time: number): void {
+    for (const connection of [...this.http1.all, ...this.sessions])
+      if (time >= connection.generation.expiresAt) connection.retire();
+    this.dials.cancelExpired(time);
+  }
+
+  /** Stops offering HTTP/2, unless the client speaks nothing else. */
+  useHttp1(): void {
+    if (this.route.http2 !== true) return;
+    this.route = { ...this.route, http2: false };
+    this.mayMultiplex = false;
     for (const session of this.sessions) session.retire();
   }
 
-  onIdle(connection: Http1Connection): void {
-    if (this.retired) connection.close();
-    else {
-      this.idle.push(connection);
-      this.count.idle++;
+  startReplacement(connection: PooledConnection): void {
+    this.dials.replace(connection);
+  }
+
+  async connect({ generation, cancellation }: Dial): Promise<PooledConnection> {
+    const hooks = {
+      adopt: (socket: Socket) => this.adopt(socket, generation),
+      onOutdated: (connection: PooledConnection) => connection.retire(),
+    };
+    for (let sweeps = 0; ; sweeps++) {
+      const { route } = this;
+      try {
+        return await generation.connector.connect(route, cancellation, hooks);
+      } catch (error) {
+        // The server has asked for HTTP/1.1 during the handshake.
+        if (route !== this.route && cancellation.reason === undefined) continue;
+        const exhausted = /^E[MN]FILE$/.test(codeOf((error as Error).cause) ?? '');
+        if (!exhausted || sweeps >= MAX_SWEEPS || !(await freeDescriptors())) throw error;
+      }
     }
   }
 
-  onClose(connection: Http1Connection): void {
-    const index = this.idle.indexOf(connection);
-    if (index !== -1) this.count.idle -= this.idle.splice(index, 1).length;
-    this.dropReference();
+  onConnected(connection: PooledConnection, dial: Dial): void {
+    if (connection instanceof PooledHttp1) this.addHttp1(connection, dial);
+    else if (connection instanceof Http2Connection) this.addSession(connection, dial);
+    dial.replaces?.retire();
   }
 
-  onSessionClose(connection: Http2Connection): void {
-    this.sessions.delete(connection);
-    this.dropReference();
+  onIdle(connection: PooledHttp1): void {
+    const time = now();
+    this.http1.onAnswered(connection, time);
+    this.offer(connection, time);
   }
 
-  /** Returns `undefined` if other waiters have taken the new connection, or all the streams of the new session. */
-  private async waitFor(dial: Dial, cancellation: Cancellation): Promise<Connection | undefined> {
-    dial.waiters++;
-    try {
-      const connection = await cancellation.race(dial.done);
-      const first = !dial.claimed;
-      dial.claimed = true;
-      if (this.dial === dial) this.dial = undefined;
-      if (connection instanceof Http2Connection) return reserveOnNew(connection);
-      this.mayMultiplex = false;
-      return first ? connection : undefined;
-    } finally {
-      if (--dial.waiters === 0) this.endDial(dial);
+  onRetire(connection: PooledHttp1): void {
+    this.http1.leaveIdle(connection);
+  }
+
+  onClose(connection: PooledHttp1): void {
+    connection.stopSpareTimer();
+    this.http1.leaveIdle(connection);
+    this.http1.all.delete(connection);
+    this.onSettled();
+  }
+
+  onSessionChange(session: Http2Connection): void {
+    if (this.dials.waiters.size === 0) return;
+    if (now() < session.generation.expiresAt) {
+      for (const waiter of this.dials.waiters) {
+        if (!session.hasRoom) break;
+        if (waiter.heardSince !== Infinity && session.reserve(waiter.heardSince)) this.serve(waiter, session);
+      }
     }
+    this.dials.assignAll();
   }
 
-  private startDial(): Dial {
-    const cancellation = new Cancellation();
-    const done = this.connector.connect(this.route, cancellation, (socket) => this.adopt(socket));
-    return { cancellation, done, waiters: 0, claimed: false };
+  onSessionClose(session: Http2Connection): void {
+    this.sessions.delete(session);
+    this.dials.assignAll();
+    this.onSettled();
   }
 
-  private endDial(dial: Dial): void {
-    if (this.dial === dial) this.dial = undefined;
-    if (!dial.claimed)
-      dial.cancellation.cancel(new TransportFault('Canceled', 'nobody waits for the connection any more'));
-    void dial.done.then(
-      (connection) => {
-        if (connection instanceof Http1Connection) {
-          if (!dial.claimed) connection.close();
-        } else if (this.retired) connection.retire();
-        else connection.idleIfUnused();
-      },
-      () => undefined,
-    );
+  onSettled(): void {
+    if (this.http1.all.size === 0 && this.sessions.size === 0 && this.dials.empty) this.onEmpty();
   }
 
-  private async adopt(socket: Socket): Promise<Http1Connection | Http2Connection> {
-    const { settings } = this.connector;
-    const negotiated = this.route.destination.secure && socket instanceof TLSSocket ? socket.alpnProtocol : undefined;
-    if (socket.destroyed) throw closedBeforeSend(socket.errored ?? undefined);
-    const multiplexed = negotiated === 'h2' || settings.http2 === 'prior-knowledge';
-    const connection = multiplexed
-      ? new Http2Connection(socket, this, settings)
-      : new Http1Connection(socket, this, settings);
-    this.references++;
-    this.count.track(socket);
-    if (connection instanceof Http1Connection) return connection;
-    await connection.ready;
-    this.sessions.add(connection);
+  /** Only connections that are in use get a replacement, so a rotation does not renew a pool's surplus. */
+  private leased(connection: PooledConnection): PooledConnection {
+    const due = connection.generation !== this.generation || (connection instanceof Http2Connection && connection.worn);
+    if (due && !connection.replacing) this.group.replacements.add(connection, this);
     return connection;
   }
 
-  private dropReference(): void {
-    if (--this.references === 0) this.onEmpty();
+  private serve(waiter: Waiter, connection: PooledConnection): void {
+    this.dials.serve(waiter, this.leased(connection));
+  }
+
+  /** Gives a free connection to the request that has waited longest, or else keeps it. */
+  private offer(connection: PooledHttp1, time: number): void {
+    if (connection.retired || time >= connection.generation.expiresAt) {
+      connection.close();
+      return;
+    }
+    if (this.dials.waiters.size > 0) {
+      for (const waiter of this.dials.waiters) {
+        if (waiter.heardSince === Infinity && connection.used) continue;
+        this.serve(waiter, connection);
+        return;
+      }
+    }
+    if (!connection.used) connection.keepAsSpare();
+    this.http1.enterIdle(connection);
+  }
+
+  // A dial's own waiters are served even if its generation has expired, or a short lifetime would let no request through.
+  private addHttp1(connection: PooledHttp1, dial: Dial): void {
+    this.mayMultiplex = false;
+    const [waiter] = dial.waiters;
+    if (waiter === undefined) this.offer(connection, now());
+    else this.dials.serve(waiter, connection);
+  }
+
+  private addSession(session: Http2Connection, dial: Dial): void {
+    if (this.route.http2 === false || !session.usable) {
+      session.retire();
+      if (this.route.http2 === false) return;
+      // The waiters must fail, or they would dial again in an endless loop.
+      throw closedBeforeSend(session.error);
+    }
+    this.sessions.add(session);
+    this.mayMultiplex = true;
+    for (const waiter of dial.waiters) if (session.reserve(0)) this.dials.serve(waiter, session);
+    if (now() >= session.generation.expiresAt) session.retire();
+    else session.settle();
+  }
+
+  private async adopt(socket: Socket, generation: Generation): Promise<PooledConnection> {
+    const negotiated = this.route.destination.secure && socket instanceof TLSSocket ? socket.alpnProtocol : undefined;
+    if (socket.destroyed) throw closedBeforeSend(socket.errored ?? undefined);
+    this.count.track(socket);
+    if (negotiated === 'h2' || this.route.http2 === 'prior-knowledge') {
+      const session = new Http2Connection(socket, this, generation);
+      await session.ready;
+      return session;
+    }
+    const connection = new PooledHttp1(socket, this, generation);
+    this.http1.all.add(connection);
+    return connection;
   }
 }
 
-/** Throws for a session that is unusable before its first request, or `open` would redial in an endless loop. */
-function reserveOnNew(session: Http2Connection): Http2Connection | undefined {
-  if (session.reserve()) return session;
-  if (session.usable) return undefined;
-  throw closedBeforeSend(session.error);
+function offersHttp2({ http2, destination }: Route): boolean {
+  return http2 === 'prior-knowledge' || (http2 && destination.secure);
 }

@@ -5,7 +5,8 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import { now, startTimer, type Timer } from '../../support/clock.js';
+import { now } from '../../support/clock.js';
+import { IoTimeout } from '../../support/io-timeout.js';
 import { isThenable } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
 
@@ -18,26 +19,31 @@ export interface HandlerSource {
   /** Keeps a result as the last good one. Throws if the result is invalid. */
   accept(loaded: unknown): void;
   /** A handler for one lifetime, from the last good result; `undefined` if there is none. */
-  open(): HttpNext | undefined;
-  /** Retires the current handler. A source whose handler is itself the last good result has no `expire`. */
+  open(expiresAt: number): HttpNext | undefined;
+  /** For handlers that own connections: how many milliseconds before one expires its successor should start. */
+  overlap?(): number;
+  /** Retires every handler at once. A source whose handler is itself the last good result has no `expire`. */
   expire?(): void;
   /** Closes the handler that a source without `expire` has kept. */
   close?(): void;
 }
 
 const JITTER = 0.1;
+/** The share of a lifetime in which a handler and its successor may both be in use. The least comes out of the jitter. */
+const OVERLAP = { min: 0.05, max: 0.4 };
 /** How long requests wait for the user's function before they go on with its last good result. */
 const RENEWAL_TIMEOUT = 1000;
 /** How long the function may take when there is no last good result. After that, the next request calls it again. */
 const FIRST_LOAD_TIMEOUT = 10_000;
 const NO_RESULT = Symbol('no result');
 
-/** Hands each request to the current primary handler, and replaces that when its lifetime has passed. */
+/** Hands each request to the current primary handler, and replaces that by the end of its lifetime. */
 export class Rotation {
   rotations = 0;
   private handler: HttpNext | undefined = undefined;
   private expiresAt = 0;
-  private expiry: Timer | undefined = undefined;
+  /** From this time on a request checks whether the handler has expired, or its successor is due. */
+  private checkAt = 0;
   private hasOpened = false;
   /** The pending call of the user's function that requests wait for. `done` resolves with its failure, if any. */
   private renewal: { readonly done: Promise<unknown>; timeOut(): void; cancel(): void } | undefined = undefined;
@@ -50,30 +56,43 @@ export class Rotation {
     private readonly scope: ClientScope<RotationEvent>,
   ) {}
 
-  // Expiry is checked against the clock, because a busy event loop runs the timer late.
+  // Requests drive the rotation, so an idle client makes no handler and opens no connection.
   readonly send: HttpNext = (request) =>
-    this.handler !== undefined && now() < this.expiresAt ? this.handler(request) : this.renewAndSend(request);
+    this.handler !== undefined && now() < this.checkAt ? this.handler(request) : this.checkAndSend(request);
 
   /** Drops the current handler. The next request makes a new one, which is not counted as a rotation. */
   releaseIdle(): void {
     this.renewal?.cancel();
     this.loads++;
     this.hasOpened = false;
-    this.expire();
+    this.handler = undefined;
+    this.source.expire?.();
     this.source.close?.();
   }
 
+  private checkAndSend(request: HttpRequest): Promise<HttpResponse> {
+    const time = now();
+    if (this.handler === undefined || time >= this.expiresAt) return this.renewAndSend(request);
+    if (this.renewal === undefined) {
+      const overlap = Math.max(this.source.overlap?.() ?? 0, OVERLAP.min * this.lifetime);
+      this.checkAt = this.expiresAt - overlap;
+      if (time >= this.checkAt) this.renew();
+    }
+    return this.handler(request);
+  }
+
   private renewAndSend(request: HttpRequest): Promise<HttpResponse> {
+    this.handler = undefined;
     const failure = this.renewal === undefined ? this.renew() : undefined;
     const { renewal } = this;
     if (renewal === undefined) return this.sendOrFail(request, failure);
     // A request falls back to the last good result after a quarter of its remaining time, to avoid a timeout.
     const maxWait = request.remaining / 4;
-    const timer =
-      this.hasOpened && maxWait < RENEWAL_TIMEOUT ? startTimer(() => renewal.timeOut(), maxWait) : undefined;
+    const timeout =
+      this.hasOpened && maxWait < RENEWAL_TIMEOUT ? new IoTimeout(() => renewal.timeOut(), maxWait) : undefined;
     return request.cancellation
       .race(renewal.done)
-      .finally(() => clearTimeout(timer))
+      .finally(() => timeout?.clear())
       .then((late) => this.sendOrFail(request, late));
   }
 
@@ -89,7 +108,6 @@ export class Rotation {
 
   /** Calls the user's function, and returns a synchronous failure, if any. Sets `renewal` if the result is pending. */
   private renew(): unknown {
-    this.expire();
     const load = ++this.loads;
     try {
       const loaded = this.source.load();
@@ -106,7 +124,7 @@ export class Rotation {
     let finish: (failure?: unknown) => void = () => undefined;
     const done = new Promise<unknown>((resolve) => {
       finish = (failure): void => {
-        clearTimeout(timer);
+        timeout.clear();
         if (this.renewal === renewal) this.renewal = undefined;
         resolve(failure);
       };
@@ -117,19 +135,23 @@ export class Rotation {
       this.useLastGood(failure);
     };
     const renewal = { done, timeOut: (): void => fail(NO_RESULT), cancel: (): void => finish(NO_RESULT) };
-    const timer = startTimer(renewal.timeOut, this.hasOpened ? RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT)?.unref();
+    // No request waits for the function while the current handler has time left.
+    const limit = this.hasOpened ? Math.max(0, this.expiresAt - now()) + RENEWAL_TIMEOUT : FIRST_LOAD_TIMEOUT;
+    const timeout = new IoTimeout(renewal.timeOut, limit).unref();
     this.renewal = renewal;
     // A result that arrives after the timeout is still adopted, or a function that is always slow would never apply.
     loading
       .then((loaded) => {
-        if (load === this.loads) this.adopt(loaded);
+        if (load === this.loads) this.adopt(loaded, this.renewal !== renewal);
         finish();
       })
       .catch(fail);
   }
 
-  private adopt(loaded: unknown): void {
+  private adopt(loaded: unknown, late = false): void {
     this.source.accept(loaded);
+    // The handler that stood in has a whole lifetime ahead, and the old result must not stay in use that long.
+    if (late) this.source.expire?.();
     this.open();
   }
 
@@ -141,22 +163,16 @@ export class Rotation {
   }
 
   private open(): boolean {
-    const handler = this.source.open();
+    const overlaps = this.source.overlap !== undefined;
+    const time = now();
+    const lifetime = this.lifetime * (1 - (overlaps ? JITTER - OVERLAP.min : JITTER) * Math.random());
+    const handler = this.source.open(time + lifetime);
     if (handler === undefined) return false;
-    const lifetime = this.lifetime * (1 - JITTER * Math.random());
     this.handler = handler;
-    this.expiresAt = now() + lifetime;
-    clearTimeout(this.expiry);
-    // The timer makes a client with no requests close its connections too.
-    this.expiry = startTimer(() => this.expire(), lifetime)?.unref();
+    this.expiresAt = time + lifetime;
+    this.checkAt = time + lifetime * (overlaps ? 1 - OVERLAP.max : 1);
     if (this.hasOpened) this.scope.emit({ type: 'rotation', client: this.scope.name, rotations: ++this.rotations });
     return (this.hasOpened = true);
-  }
-
-  private expire(): void {
-    clearTimeout(this.expiry);
-    this.handler = undefined;
-    this.source.expire?.();
   }
 }
 

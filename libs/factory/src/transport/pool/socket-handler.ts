@@ -1,65 +1,75 @@
+import { constants } from 'node:http2';
 import type { Attempt } from '../../call/attempts.js';
 import { callOf } from '../../call/call.js';
-import { HttpRequestException } from '../../errors/http-request-exception.js';
+import { codeOf } from '../../errors/error-code.js';
+import { HttpProtocolException } from '../../errors/failure-exceptions.js';
+import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import type { Connector } from '../connect/connector.js';
-import { destinationOf } from '../connect/destination.js';
-import type { Connection, ConnectionCount } from '../connection.js';
+import { now } from '../../support/clock.js';
+import type { PooledConnection } from '../connection.js';
 import { translate } from '../error-translation.js';
 import { Http1Connection } from '../http1/http1-connection.js';
 import { Receiver } from '../receiver.js';
 import type { ResponseReading } from '../response-reading.js';
 import { openUpload, type Upload } from '../upload.js';
-import { OriginPool } from './origin-pool.js';
+import type { ClientPools } from './client-pools.js';
+import type { OriginPool } from './origin-pool.js';
 
 // An HTTP/2 server that is being replaced may refuse a request on more than one session.
 const MAX_RESENDS = 2;
+/** A caller who gives up sooner than this many milliseconds has shown nothing about the connection. */
+const TELLING_WAIT = 1000;
+const MISDIRECTED_REQUEST = 421;
 
-/** The built-in primary handler: a pool for each origin, for one handler lifetime. */
+/** Why a request goes out again within one attempt of the resilience steps, and how often it has. */
+interface Resend {
+  readonly count: number;
+  readonly newConnection: boolean;
+  readonly misdirected: boolean;
+}
+
+const FIRST_SEND: Resend = { count: 0, newConnection: false, misdirected: false };
+
+/** The built-in primary handler. It sends a request on a pooled connection, and again if that was the wrong one. */
 export class SocketHandler {
-  private readonly pools = new Map<string, OriginPool>();
-  private retired = false;
-
   constructor(
-    private readonly connector: Connector,
-    private readonly count: ConnectionCount,
+    private readonly pools: ClientPools,
     private readonly reading: ResponseReading,
   ) {}
 
-  handle(request: HttpRequest): Promise<HttpResponse> {
-    return this.send(request, callOf(request).attempts.begin(), 0);
-  }
+  readonly handle: HttpNext = (request) => this.send(request, callOf(request).attempts.begin(), FIRST_SEND);
 
-  /** Lets requests in flight finish, streams included, and closes each connection once it is idle. */
-  retire(): void {
-    this.retired = true;
-    for (const pool of this.pools.values()) pool.retire();
-  }
-
-  private send(request: HttpRequest, attempt: Attempt, resends: number): Promise<HttpResponse> {
+  private send(request: HttpRequest, attempt: Attempt, resend: Resend): Promise<HttpResponse> {
     try {
       const upload = openUpload(request);
-      if (upload instanceof Promise) return upload.then((opened) => this.sendOpened(request, attempt, opened, resends));
-      return this.sendOpened(request, attempt, upload, resends);
+      if (upload instanceof Promise) return upload.then((opened) => this.sendOpened(request, attempt, opened, resend));
+      return this.sendOpened(request, attempt, upload, resend);
     } catch (error) {
       return Promise.reject(error as Error);
     }
   }
 
-  private sendOpened(request: HttpRequest, attempt: Attempt, upload: Upload, resends: number): Promise<HttpResponse> {
+  private sendOpened(request: HttpRequest, attempt: Attempt, upload: Upload, resend: Resend): Promise<HttpResponse> {
     const { call, cancellation } = request;
     if (cancellation.reason !== undefined) throw cancellation.reason;
-    const pool = this.poolFor(request);
-    // A resend skips the idle connections: if one was stale, the others may be too.
-    const connection = resends === 0 ? pool.take() : undefined;
-    if (connection !== undefined) return this.exchange(connection, request, attempt, upload, resends);
-    return pool.open(cancellation).then(
+    const pool = this.pools.poolFor(request);
+    // The earlier attempt of a retry or a hedge may have met a dead connection, and then the other idle ones are dead too.
+    const heardSince = resend.newConnection ? Infinity : request.attempt > 1 ? callOf(request).lifetime.startedAt : 0;
+    const time = now();
+    const connection = pool.take(heardSince, time);
+    if (connection !== undefined)
+      return this.exchange(pool, connection, new Receiver(request, attempt, this.reading), upload, resend, time);
+    return pool.wait({ heardSince, cancellation }).then(
       (opened) => {
         callOf(request).lifetime.checkDeadline();
-        if (cancellation.reason === undefined) return this.exchange(opened, request, attempt, upload, resends);
+        // Bytes that were detached during the wait would go as an empty body. Opening them again refuses them.
+        const detached = Buffer.isBuffer(upload) && upload !== request.payload?.content;
+        if (cancellation.reason === undefined && !detached)
+          return this.exchange(pool, opened, new Receiver(request, attempt, this.reading), upload, resend, now());
         opened.release();
-        throw cancellation.reason;
+        if (cancellation.reason !== undefined) throw cancellation.reason;
+        return this.send(request, attempt, resend);
       },
       (error: unknown) => {
         throw cancellation.reason ?? translate(call, error, undefined);
@@ -68,43 +78,73 @@ export class SocketHandler {
   }
 
   private exchange(
-    connection: Connection,
-    request: HttpRequest,
-    attempt: Attempt,
+    pool: OriginPool,
+    connection: PooledConnection,
+    receiver: Receiver,
     upload: Upload,
-    resends: number,
+    resend: Resend,
+    sentAt: number,
   ): Promise<HttpResponse> {
-    const receiver = new Receiver(request, attempt, this.reading);
     const reused = connection.used;
     connection.send(receiver, upload);
-    // The resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
-    return receiver.response.catch((error: unknown) => {
-      const http1 = connection instanceof Http1Connection;
-      const neverWritten = http1 && receiver.lost === 'unsent';
-      const safe =
-        receiver.lost === 'unsent' ? reused || !http1 : receiver.lost === 'unanswered' && reused && request.idempotent;
-      if (!safe || resends === MAX_RESENDS || !(neverWritten || request.replayable)) throw error;
-      return this.send(request, neverWritten ? attempt : callOf(request).attempts.begin(), resends + 1);
-    });
+    // A resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
+    return receiver.response.then(
+      (response) =>
+        response.status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, response, resend) : response,
+      (error: unknown) => {
+        if (reused && wasSilent(receiver, error, sentAt)) pool.onSilence(connection, sentAt);
+        if (pool.route.http2 !== 'prior-knowledge' && requiresHttp1(error))
+          return this.onHttp1Required(receiver, error, resend);
+        return this.onFailure(connection instanceof Http1Connection, reused, receiver, error, resend);
+      },
+    );
   }
 
-  private poolFor(request: HttpRequest): OriginPool {
-    const { host } = request.headers.values;
-    const key = host === undefined ? request.origin : `${request.origin} ${String(host)}`;
-    return this.pools.get(key) ?? this.addPool(key, request);
+  /** The server has not acted on the request, so any method may go again on another connection (RFC 9110 §15.5.20). */
+  private onMisdirected(
+    connection: PooledConnection,
+    { request }: Receiver,
+    response: HttpResponse,
+    resend: Resend,
+  ): HttpResponse | Promise<HttpResponse> {
+    connection.retire();
+    if (resend.misdirected || resend.count === MAX_RESENDS || !request.replayable) return response;
+    const next = { count: resend.count + 1, newConnection: true, misdirected: true };
+    return this.send(request, callOf(request).attempts.begin(), next);
   }
 
-  private addPool(key: string, { origin, headers, call }: HttpRequest): OriginPool {
-    const destination = destinationOf(origin, headers.get('host'));
-    if (destination === undefined) {
-      const reason = 'a URL that offers two schemes needs "discovery" to choose one';
-      throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest' });
-    }
-    const pool: OriginPool = new OriginPool(this.connector.routeTo(destination), this.connector, this.count, () => {
-      if (this.pools.get(key) === pool) this.pools.delete(key);
-    });
-    if (this.retired) pool.retire();
-    this.pools.set(key, pool);
-    return pool;
+  /** Unlike `REFUSED_STREAM`, this code does not promise that the server has not acted (RFC 9113 §8.7). */
+  private onHttp1Required({ request, status, lost }: Receiver, error: unknown, resend: Resend): Promise<HttpResponse> {
+    this.pools.useHttp1(request);
+    const safe = status === 0 && (lost === 'unsent' || request.idempotent);
+    if (!safe || resend.count === MAX_RESENDS || !request.replayable) throw error;
+    return this.send(request, callOf(request).attempts.begin(), { ...resend, count: resend.count + 1 });
   }
+
+  private onFailure(
+    http1: boolean,
+    reused: boolean,
+    { request, attempt, lost }: Receiver,
+    error: unknown,
+    resend: Resend,
+  ): Promise<HttpResponse> {
+    const neverWritten = http1 && lost === 'unsent';
+    const safe = lost === 'unsent' ? reused || !http1 : lost === 'unanswered' && reused && request.idempotent;
+    if (!safe || resend.count === MAX_RESENDS || !(neverWritten || request.replayable)) throw error;
+    // If one HTTP/1.1 connection was stale, the others may be too.
+    const next = { ...resend, count: resend.count + 1, newConnection: http1 };
+    return this.send(request, neverWritten ? attempt : callOf(request).attempts.begin(), next);
+  }
+}
+
+/** Whether the request ended without an answer in a way that a dead connection would explain. */
+function wasSilent({ request, attempt, status, lost }: Receiver, error: unknown, sentAt: number): boolean {
+  if (status !== 0 || !attempt.delivered) return false;
+  if (error !== request.cancellation.reason) return lost === 'unanswered';
+  const overtaken = callOf(request).attempts.last !== attempt;
+  return codeOf(error) === 'Timeout' || overtaken || now() - sentAt >= TELLING_WAIT;
+}
+
+function requiresHttp1(error: unknown): boolean {
+  return error instanceof HttpProtocolException && error.errorCode === constants.NGHTTP2_HTTP_1_1_REQUIRED;
 }

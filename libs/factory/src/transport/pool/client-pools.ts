@@ -1,0 +1,86 @@
+import { HttpRequestException } from '../../errors/http-request-exception.js';
+import type { HttpRequest } from '../../message/http-request.js';
+import { now, startTimer, type Timer } from '../../support/clock.js';
+import { destinationOf } from '../connect/destination.js';
+import type { ConnectionCount, Generation } from '../connection.js';
+import { OriginPool, type PoolGroup } from './origin-pool.js';
+import { Replacements, replacementTime } from './replacements.js';
+
+const MAX_HTTP1_ORIGINS = 1024;
+
+/** A client's pools, one for each origin. They outlive rotations, and hold the connections of two lifetimes during one. */
+export class ClientPools implements PoolGroup {
+  readonly replacements = new Replacements();
+  private readonly pools = new Map<string, OriginPool>();
+  /** The generations that have not expired, each with the timer that closes its connections. */
+  private readonly live = new Map<Generation, Timer | undefined>();
+  /** Set by `begin`, which comes before any request. */
+  private newest!: Generation;
+  /** The keys of the pools whose server has answered `HTTP_1_1_REQUIRED`. */
+  private readonly http1Only = new Set<string>();
+
+  constructor(readonly count: ConnectionCount) {}
+
+  /** New connections belong to this generation from now on. The older ones serve until they are replaced or expire. */
+  begin(generation: Generation): void {
+    this.newest = generation;
+    this.live.set(generation, startTimer(() => this.expire([generation]), generation.expiresAt - now())?.unref());
+    this.count.idle.restoreLimit();
+    for (const pool of this.pools.values()) pool.rotate(generation);
+  }
+
+  /** Lets requests in flight finish, streams included, and closes each connection once it is idle. */
+  expireAll(): void {
+    this.replacements.clear();
+    this.expire([...this.live.keys()]);
+  }
+
+  /** How many milliseconds it would take to replace the open connections unnoticed. */
+  replacementTime(): number {
+    let slowest = 0;
+    for (const { dialTime } of this.pools.values()) slowest = Math.max(slowest, dialTime);
+    return replacementTime(this.count.open, slowest);
+  }
+
+  poolFor(request: HttpRequest): OriginPool {
+    const key = keyOf(request);
+    return this.pools.get(key) ?? this.addPool(key, request, this.newest);
+  }
+
+  /** Stops offering HTTP/2 to the request's origin. */
+  useHttp1(request: HttpRequest): void {
+    const key = keyOf(request);
+    this.http1Only.add(key);
+    if (this.http1Only.size > MAX_HTTP1_ORIGINS) this.http1Only.delete(this.http1Only.values().next().value ?? '');
+    this.pools.get(key)?.useHttp1();
+  }
+
+  private expire(generations: readonly Generation[]): void {
+    const time = now();
+    for (const generation of generations) {
+      clearTimeout(this.live.get(generation));
+      this.live.delete(generation);
+      generation.expiresAt = -Infinity;
+    }
+    for (const pool of this.pools.values()) pool.retireExpired(time);
+  }
+
+  private addPool(key: string, { origin, headers, call }: HttpRequest, generation: Generation): OriginPool {
+    const destination = destinationOf(origin, headers.get('host'));
+    if (destination === undefined) {
+      const reason = 'a URL that offers two schemes needs "discovery" to choose one';
+      throw call.fail(HttpRequestException, reason, { code: 'InvalidRequest' });
+    }
+    const pool: OriginPool = new OriginPool(generation.connector.routeTo(destination), generation, this, () => {
+      if (this.pools.get(key) === pool) this.pools.delete(key);
+    });
+    if (this.http1Only.has(key)) pool.useHttp1();
+    this.pools.set(key, pool);
+    return pool;
+  }
+}
+
+function keyOf({ origin, headers }: HttpRequest): string {
+  const { host } = headers.values;
+  return host === undefined ? origin : `${origin} ${String(host)}`;
+}

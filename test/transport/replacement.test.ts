@@ -1,0 +1,160 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { describe, expect, test } from '@jest/globals';
+import type { HttpClientOptions } from 'nestjs-http-client-factory';
+import { ending, fixRandom, repeat, tick } from '../resilience/helpers.js';
+import { certificates } from '../support/certificates.js';
+import { onCleanup, serve, until } from '../support/index.js';
+import { makeClient } from '../support/make-client.js';
+import { gate, scriptedDns, useFakeClock } from './network.js';
+
+/** A client with a lifetime of 10 s, 400 ms of which are left, and `size` idle connections to the first of two servers. */
+async function nearExpiry({ size = 1, http2 = false } = {}) {
+  const all = gate();
+  const reply = async () => (old.requestCount >= size && all.open(), await all.opened, { body: 'old' });
+  const old = await serve(reply, { http2, keepAliveTimeout: 60_000 });
+  const moved = await serve({ body: 'new' }, { host: '127.0.0.2', port: old.port, http2 });
+  useFakeClock();
+  fixRandom(0);
+  const dns = scriptedDns();
+  const client = makeClient({
+    baseUrl: `http://a.test:${old.port}`,
+    handlerLifetime: '10s',
+    connections: { lookup: dns.lookup, idleTimeout: '1m', http2: http2 && 'prior-knowledge' },
+  });
+  await Promise.all(repeat(size, () => client.get('')));
+  await tick(9600);
+  return { client, dns, old, moved };
+}
+
+describe.each([false, true])('shortly before a lifetime ends (HTTP/2: %s)', (http2) => {
+  test('a connection serves until its replacement is open, and then closes', async () => {
+    const { client, dns, old, moved } = await nearExpiry({ http2 });
+    dns.answer = 'hang';
+    expect(await client.getText('')).toBe('old');
+    await tick(10);
+    expect([await client.getText(''), dns.asked.length, client.stats().rotations]).toEqual(['old', 2, 1]);
+    dns.finish(['127.0.0.2']);
+    await old.waitForConnectionsToClose();
+    await tick(400);
+    expect([await client.getText(''), moved.connections.total, dns.asked.length]).toEqual(['new', 1, 2]);
+  });
+
+  test('a replacement that fails fails no call, and the old connection still ends with its lifetime', async () => {
+    const { client, dns, old } = await nearExpiry({ http2 });
+    dns.answer = 'ENOTFOUND';
+    await client.get('');
+    await tick(399);
+    expect([await client.getText(''), dns.asked.length]).toEqual(['old', 2]);
+    await tick(1);
+    await old.waitForConnectionsToClose();
+    expect(await ending(client.get(''))).toBe('NameResolutionError');
+  });
+
+  test('close() ends a replacement that is under way', async () => {
+    const { client, dns, moved } = await nearExpiry({ http2 });
+    dns.answer = 'hang';
+    await client.get('');
+    await tick(10);
+    await client.close();
+    dns.finish(['127.0.0.2']);
+    await makeClient({ connections: { http2: http2 && 'prior-knowledge' } }).get(moved.url);
+    expect(moved.connections.total).toBe(1);
+  });
+});
+
+test('replacements are opened one after another', async () => {
+  const { client, dns } = await nearExpiry({ size: 5 });
+  await Promise.all(repeat(5, () => client.get('')));
+  const started: number[] = [];
+  for (const step of [1, 50, 50, 50, 50]) started.push((await tick(step), dns.asked.length - 1));
+  expect(started).toEqual([1, 2, 3, 4, 5]);
+});
+
+test('only the connections that are in use are replaced', async () => {
+  const { client, old } = await nearExpiry({ size: 5 });
+  await client.get('');
+  await tick(300);
+  await until(() => old.connections.total === 6 && old.connections.open === 5);
+  await tick(100);
+  await until(() => old.connections.open === 1);
+  expect(old.connections.total).toBe(6);
+});
+
+test('no call waits for the tls function, and its certificate is in use when the lifetime ends', async () => {
+  const certs = await certificates();
+  const renewed = await certs.issue('renewed');
+  const server = await serve(
+    {},
+    { tls: { ...certs.server, ca: certs.ca, requestCert: true }, keepAliveTimeout: 200_000 },
+  );
+  useFakeClock();
+  fixRandom(0);
+  const reading = gate();
+  let loads = 0;
+  const tls = async () => ({ ca: certs.ca, ...(loads++ === 0 ? certs.client : (await reading.opened, renewed)) });
+  const client = makeClient({ baseUrl: server.url, tls });
+  for (const step of [0, 115_000, 3000]) await tick(step).then(() => client.get(''));
+  reading.open();
+  await tick(2000);
+  await client.get('');
+  const names = server.requests.map((request) => request.clientCertificate?.subject.CN);
+  expect([names, loads]).toEqual([['client', 'client', 'client', 'renewed'], 2]);
+});
+
+describe('a call that waits for a new connection', () => {
+  /** The second call has taken the first one's connection, and the connection that was begun for it is still pending. */
+  async function overtaken(port: number, finishFirst: () => unknown, options: HttpClientOptions['connections'] = {}) {
+    useFakeClock();
+    const dns = scriptedDns();
+    const client = makeClient({ baseUrl: `http://a.test:${port}`, connections: { lookup: dns.lookup, ...options } });
+    const first = client.get('');
+    await until(() => client.stats().connections.open === 1);
+    dns.answer = 'hang';
+    const second = client.post('', 'x');
+    await until(() => dns.asked.length === 2);
+    await finishFirst();
+    await Promise.all([first, second]);
+    return { client, dns };
+  }
+
+  test('takes one that comes free first, and its own is kept for later calls', async () => {
+    const held = gate();
+    const server = await serve(async () => (await held.opened, {}));
+    const { client, dns } = await overtaken(server.port, held.open);
+    expect(server.connections.total).toBe(1);
+    dns.finish(['127.0.0.1']);
+    await until(() => client.stats().connections.idle === 2);
+    await Promise.all([client.post('', 'x'), client.post('', 'x')]);
+    expect(server.connections.total).toBe(2);
+  });
+
+  test('a kept connection that gets no request closes after idleTimeout', async () => {
+    const held = gate();
+    const server = await serve(async () => (await held.opened, {}));
+    const { client, dns } = await overtaken(server.port, held.open, { idleTimeout: 1000 });
+    dns.finish(['127.0.0.1']);
+    await until(() => client.stats().connections.idle === 2);
+    await tick(1000);
+    await server.waitForConnectionsToClose();
+    expect(server.connections.total).toBe(2);
+  });
+
+  test('what a server writes on a kept connection is not taken for an answer', async () => {
+    const held = gate();
+    const sockets: Socket[] = [];
+    const server = createServer((socket) => {
+      sockets.push(socket.on('error', () => undefined));
+      const answer = () => socket.write('HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n');
+      socket.on('data', (data) => data.includes('HTTP/1.1') && held.opened.then(answer));
+    });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onCleanup(() => new Promise((resolve) => server.close(resolve)));
+    const { client, dns } = await overtaken((server.address() as AddressInfo).port, held.open);
+    dns.finish(['127.0.0.1']);
+    await until(() => client.stats().connections.idle === 2 && sockets.length === 2);
+    await new Promise((resolve) => sockets[1].write('HTTP/1.1 408 Timeout\r\ncontent-length: 0\r\n\r\n', resolve));
+    for (let turn = 0; turn < 2; turn++) await new Promise((resolve) => setImmediate(resolve));
+    expect(await ending(client.post('', 'x'))).toBe(200);
+  });
+});
