@@ -1,2 +1,2 @@
-export type { RedisClient } from './connection.js';
+export type { RedisClient } from './driver.js';
 export { redisStore, type RedisStoreOptions } from './redis-store.js';

@@ -7,7 +7,8 @@ import {
   type RateLimitStore,
 } from 'nestjs-http-client-factory';
 import RateLimiterRedis from 'rate-limiter-flexible/lib/RateLimiterRedis.js';
-import { Connection, type RedisClient } from './connection.js';
+import { Connection } from './connection.js';
+import { isCallbackWrapper, type RedisClient } from './driver.js';
 
 /** How `redisStore` names its keys, and what it does without Redis. */
 export interface RedisStoreOptions {
@@ -68,6 +69,8 @@ function check(client: unknown, options: unknown): void {
     new HttpClientConfigurationError(`redisStore(): ${problem}`, { option });
   if (typeof (client as Partial<RedisClient> | null | undefined)?.eval !== 'function')
     throw mistake('the first argument must be an ioredis or node-redis client. If it is a promise, await it.');
+  if (isCallbackWrapper(client as RedisClient))
+    throw mistake('the first argument is the result of legacy(). Give the client that legacy() was called on.');
   if (typeof options !== 'object' || options === null) throw mistake('the options must be an object.');
   const stray = Object.keys(options).find((key) => !OPTIONS.includes(key));
   if (stray !== undefined)
