@@ -69,6 +69,8 @@ function runApp(folder, { type, compilerOptions, dependencies }, spec) {
   match(node(folder, 'dist/main.js'), /closed/);
   match(node(folder, 'dist/shutdown.js'), /closed/);
   node(folder, 'src/one-copy.mjs');
+  for (const loader of ['import', 'require'])
+    for (const firstFetch of ['before', 'after']) node(folder, 'src/globals.mjs', loader, firstFetch);
 }
 
 /** With no `skipLibCheck`, so that the published declarations are checked too. */
