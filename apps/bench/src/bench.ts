@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { readCommandLine, wholeNumber } from './harness/command-line.js';
+import { describeMachine, readPage } from './harness/page.js';
 import type { Case } from './speed/case.js';
 import { otherCalls, smallGet, stream } from './speed/cases/calls.js';
 import { gateways } from './speed/cases/gateway.js';
@@ -7,7 +8,7 @@ import { rotation } from './speed/cases/rotation.js';
 import { scale } from './speed/cases/scale.js';
 import { startup } from './speed/cases/startup.js';
 import { type Result, runContest } from './speed/contest.js';
-import { describeMachine, readPage, writePage } from './speed/page.js';
+import { PACKAGES, SECTION, writePage } from './speed/page.js';
 import { openStage } from './speed/stage.js';
 import { caseTable, caseTitle, goalTable } from './speed/tables.js';
 
@@ -43,7 +44,7 @@ const { cases, quick, write } = readCommandLine(USAGE, () => {
   if (values.write) {
     if (values.quick || values.only !== undefined || positionals.length > 0)
       throw new Error('--write replaces every figure, so it needs a full run of all cases and clients.');
-    readPage();
+    readPage(SECTION);
   }
   const names = positionals.map((name) => name.toLowerCase());
   const only = values.only?.split(',').map((key) => key.trim().toLowerCase());
@@ -51,7 +52,7 @@ const { cases, quick, write } = readCommandLine(USAGE, () => {
 });
 
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
-console.log(describeMachine());
+console.log(describeMachine(PACKAGES));
 if (quick) console.log('A quick run checks the responses. Its figures mean nothing.');
 
 const stage = await openStage(quick);

@@ -2,12 +2,14 @@
 import 'reflect-metadata';
 import { parseArgs } from 'node:util';
 import { type Contender, CONTENDERS } from './faults/contenders.js';
+import { SECTION, writePage } from './faults/page.js';
 import { describeMiss, resultTable } from './faults/report.js';
 import type { Row } from './faults/row.js';
 import { ROWS } from './faults/rows/catalogue.js';
 import { playAll } from './faults/schedule.js';
 import { isMissed } from './faults/verdict.js';
 import { readCommandLine, wholeNumber } from './harness/command-line.js';
+import { readPage } from './harness/page.js';
 
 const ALL = Object.keys(CONTENDERS) as Contender[];
 
@@ -41,6 +43,11 @@ const run = readCommandLine(USAGE, () => {
       write: { type: 'boolean', default: false },
     },
   });
+  if (values.write) {
+    if (values.quick || values.only !== undefined || values.seed !== undefined || positionals.length > 0)
+      throw new Error('--write replaces every figure, so it needs all rows and contenders, and no seed.');
+    readPage(SECTION);
+  }
   return {
     rows: chooseRows(positionals, values.quick),
     contenders: chooseContenders(values.only, values.quick),
@@ -53,6 +60,10 @@ const results = await playAll(run, (result) =>
   console.error(`- ${result.name}: ${isMissed(result) ? 'missed' : 'done'}`),
 );
 console.log(`\n${resultTable(results, run.contenders)}`);
+if (run.write) {
+  writePage(results, run.contenders);
+  console.error('\nWrote docs/performance.md and its chart.');
+}
 
 const misses = results.filter(isMissed);
 if (misses.length > 0) {
