@@ -37,7 +37,8 @@ export function drawChart(results: readonly Result[], contenders: readonly Conte
     `<text x="16" y="28" font-size="16" font-weight="bold">${TITLE}</text>`,
     `<text x="16" y="48" font-size="13" fill="#59636e">${LEGEND}</text>`,
     ...contenders.map(
-      (contender, index) => `<text x="${left(index)}" y="${TOP - 10}" font-weight="bold">${CONTENDERS[contender].label}</text>`,
+      (contender, index) =>
+        `<text x="${left(index)}" y="${TOP - 10}" font-weight="bold">${CONTENDERS[contender].label}</text>`,
     ),
     ...line(TOP + 10, `All ${results.length} rows`, 'bold', (contender) => meanShare(results, contender)),
     ...results.flatMap(({ name, plan, outcomes }, index) =>

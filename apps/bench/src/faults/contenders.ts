@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import {
   bulkhead,
   circuitBreaker,
@@ -11,6 +12,7 @@ import {
   TimeoutStrategy,
   wrap,
 } from 'cockatiel';
+import { neverAbortedSignal } from 'cockatiel/dist/common/abort.js';
 import {
   createHttpClient,
   type HttpClient,
@@ -50,6 +52,9 @@ export type Contender = keyof typeof CONTENDERS;
 const COMMON = { logging: false, proxy: false, shutdownTimeout: 1 } as const;
 const RETRIED = new Set([408, 429, 500, 502, 503, 504]);
 
+// Every call that waited for a half-open breaker listens on this one signal, which Node would report as a leak.
+setMaxListeners(0, neverAbortedSignal);
+
 function request(client: HttpClient, { url, params, headers, post }: Call, signal?: AbortSignal): Promise<unknown> {
   return post === true
     ? client.post(url, { params, headers, signal, body: 'order' })
@@ -82,11 +87,7 @@ function withCockatiel(setup: Setup): Caller {
   const forGet = wrap(...outer, retries, ...inner, cutOff(attemptTimeout ?? 10_000));
   const forPost = wrap(...outer, ...inner, ...(attemptTimeout === undefined ? [] : [cutOff(attemptTimeout)]));
   return {
-    send(call) {
-      const policy = call.post === true ? forPost : forGet;
-      // Without a signal of its own, every call would add a listener to one that cockatiel shares.
-      return policy.execute(({ signal }) => request(client, call, signal), new AbortController().signal);
-    },
+    send: (call) => (call.post === true ? forPost : forGet).execute(({ signal }) => request(client, call, signal)),
     close: () => client.close(),
   };
 }

@@ -1,6 +1,9 @@
 import { now, pause } from './clock.js';
 import type { Call, Caller } from './contenders.js';
 
+/** Calls start on a grid of this many seconds. Waking the process for each would cost more than the call. */
+const TICK = 0.01;
+
 /** A stretch of calls at a fixed rate. */
 export interface Phase {
   /** Calls a second. */
@@ -43,9 +46,8 @@ export async function drive(
   let phaseStart = start;
   for (const { rate, seconds } of phases) {
     for (let made = 0; made < rate * seconds; made++) {
-      const wait = phaseStart + made / rate - now();
-      // A timer for each call would cost more than the call at a high rate.
-      if (wait > 0) await pause(Math.max(wait, 0.004));
+      const wait = Math.ceil((phaseStart + made / rate) / TICK) * TICK - now();
+      if (wait > TICK / 2) await pause(wait);
       samples.push(sample(caller, callAt(samples.length), samples.length, start));
     }
     phaseStart += seconds;

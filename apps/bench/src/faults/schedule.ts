@@ -3,8 +3,7 @@ import { pause } from './clock.js';
 import type { Contender } from './contenders.js';
 import { Draw } from './draw.js';
 import type { Plan, Result, Row } from './row.js';
-import { playTrial, type Trial, type TrialResult } from './trial.js';
-import { UpstreamHost } from './upstream.js';
+import type { Trial, TrialResult } from './trial.js';
 import { isMissed } from './verdict.js';
 
 /** The calls a second of all that runs at once. Clients and upstreams together then take under one core. */
@@ -19,18 +18,21 @@ export interface Run {
   readonly seed: number | undefined;
 }
 
+const startPlayer = (contender: Contender): Child<Trial | null, TrialResult> =>
+  new Child(new URL('trial-process.js', import.meta.url), contender);
+
 async function playIsolated(trial: Trial): Promise<TrialResult> {
-  const child = new Child<Trial, TrialResult>(new URL('trial-process.js', import.meta.url), null);
+  const player = startPlayer(trial.contender);
   try {
-    return await child.ask(trial);
+    return await player.ask(trial);
   } finally {
-    await child.close();
+    await player.close();
   }
 }
 
 /** Plays as many rows at once as the load limit allows. A row's contenders run together, so they share any noise. */
 export async function playAll({ rows, contenders, seed }: Run, onResult: (result: Result) => void): Promise<Result[]> {
-  const host = new UpstreamHost();
+  const players = new Map(contenders.map((contender) => [contender, startPlayer(contender)]));
   const planned = rows.map((row) => ({ row, plan: row.plan(new Draw(row.name, seed)) }));
   const waiting = new Set(planned);
   const running = new Set<Promise<void>>();
@@ -38,9 +40,9 @@ export async function playAll({ rows, contenders, seed }: Run, onResult: (result
   let load = 0;
 
   async function play(row: Row, plan: Plan, replayed = false): Promise<Result> {
-    const trials = contenders.map(async (contender) => {
+    const trials = [...players].map(async ([contender, player]) => {
       const trial = { row: row.name, contender, seed };
-      return [contender, await (plan.isolated === true ? playIsolated(trial) : playTrial(row, trial, host))] as const;
+      return [contender, await (plan.isolated === true ? playIsolated(trial) : player.ask(trial))] as const;
     });
     const outcomes = new Map(await Promise.all(trials));
     const result = { name: row.name, plan, outcomes };
@@ -54,6 +56,7 @@ export async function playAll({ rows, contenders, seed }: Run, onResult: (result
 
   const loadOf = (plan: Plan): number => plan.load * contenders.length;
   try {
+    await Promise.all([...players.values()].map((player) => player.ask(null)));
     while (waiting.size > 0) {
       const next = [...waiting].find(({ plan }) => running.size === 0 || load + loadOf(plan) <= LOAD_LIMIT);
       if (next === undefined) {
@@ -69,12 +72,12 @@ export async function playAll({ rows, contenders, seed }: Run, onResult: (result
         onResult(result);
       });
       running.add(playing);
-      // Starting a process takes a core for a moment, and so does the first use of cold code.
+      // Starting a process takes a core for a moment.
       await Promise.race([pause(next.plan.isolated === true ? 1.5 : 0.1), ...running]);
     }
     await Promise.all(running);
     return results;
   } finally {
-    await host.close();
+    await Promise.all([...players.values()].map((player) => player.close()));
   }
 }

@@ -15,7 +15,6 @@ export interface Upstream {
 /** A child process that holds any number of upstreams. */
 export class UpstreamHost {
   private readonly child = new Child<Command, unknown>(new URL('upstream-process.js', import.meta.url), null);
-  private last: Promise<unknown> = Promise.resolve();
 
   async open(behaviour: Behaviour, seed: number): Promise<Upstream> {
     const port = await this.ask<number>({ type: 'open', behaviour, seed });
@@ -47,8 +46,6 @@ export class UpstreamHost {
   }
 
   private ask<Answer>(command: Command): Promise<Answer> {
-    const answer = this.last.then(() => this.child.ask(command));
-    this.last = answer.catch(() => undefined);
-    return answer as Promise<Answer>;
+    return this.child.ask(command) as Promise<Answer>;
   }
 }

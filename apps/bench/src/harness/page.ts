@@ -19,7 +19,8 @@ export function readPage(section: string): [before: string, after: string] {
   const text = readFileSync(PAGE, 'utf8');
   const [opening, closing] = [`<!-- ${section}:start -->`, `<!-- ${section}:end -->`];
   const [start, end] = [text.indexOf(opening), text.indexOf(closing)];
-  if (start < 0 || end < start) throw new Error(`docs/performance.md needs the line ${opening} and, after it, ${closing}.`);
+  if (start < 0 || end < start)
+    throw new Error(`docs/performance.md needs the line ${opening} and, after it, ${closing}.`);
   return [text.slice(0, start + opening.length), text.slice(end)];
 }
 

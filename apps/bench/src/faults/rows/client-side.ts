@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { pause } from '../clock.js';
 import { anyProduct, drive, latency, sample } from '../load.js';
 import { allShouldSucceed, type Figure, type Row } from '../row.js';
@@ -45,6 +46,8 @@ function interrupted(name: string, what: string, interrupt: (seconds: number, st
           const load = drive(caller, phases, (index) => ({ ...anyProduct(index), post: index % 2 === 1 }));
           for (let round = 0; round < 2; round++) {
             await pause(2);
+            // From here the event loop goes to its timers before it reads any socket.
+            await setImmediate();
             await interrupt(seconds, stage);
           }
           const samples = await load;
