@@ -51,7 +51,7 @@ const run = readCommandLine(USAGE, () => {
   return {
     rows: chooseRows(positionals, values.quick),
     contenders: chooseContenders(values.only, values.quick),
-    seed: wholeNumber('seed', values.seed, 0),
+    variation: { seed: wholeNumber('seed', values.seed, 0), quick: values.quick },
     write: values.write,
   };
 });

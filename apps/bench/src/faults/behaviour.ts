@@ -15,6 +15,7 @@ export interface Behaviour {
   /** No answer leaves before this time. Requests are still read. */
   readonly pausedUntil?: number;
   readonly capacity?: Capacity;
+  readonly quota?: Quota;
 }
 
 export type Fault = number | 'hang' | 'reset';
@@ -30,4 +31,11 @@ export interface Capacity {
   readonly kind: 'bucket' | 'window' | 'workers' | 'queue';
   /** The immediate answer to a request that there is no room for. Default: 503. */
   readonly status?: number;
+}
+
+/** A count for each fixed window, which every response announces. Past it, the answer is 429 with `Retry-After`. */
+export interface Quota {
+  readonly limit: number;
+  readonly window: number;
+  readonly headers: 'RateLimit' | 'X-RateLimit-*';
 }

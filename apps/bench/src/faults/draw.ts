@@ -1,15 +1,22 @@
 import { createHash } from 'node:crypto';
 import { Random } from '../harness/random.js';
 
+export interface Variation {
+  readonly seed: number | undefined;
+  /** Whether the run is for CI, where the heavy rows take lighter figures. */
+  readonly quick: boolean;
+}
+
 /** Chooses a row's figures: the usual ones without a seed, and any in their range with one. */
 export class Draw {
   readonly random: Random;
+  readonly quick: boolean;
+  private readonly seed: number | undefined;
 
   /** Each row has its own sequence, so a seed gives it the same figures whichever other rows run. */
-  constructor(
-    row: string,
-    private readonly seed: number | undefined,
-  ) {
+  constructor(row: string, { seed, quick }: Variation) {
+    this.seed = seed;
+    this.quick = quick;
     const hash = createHash('sha256').update(`${row} ${seed ?? ''}`);
     this.random = new Random(hash.digest().readUInt32BE());
   }

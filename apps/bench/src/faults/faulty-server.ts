@@ -5,6 +5,7 @@ import { Random } from '../harness/random.js';
 import type { Behaviour, Fault } from './behaviour.js';
 import { type Admit, admitBy } from './capacity.js';
 import { now } from './clock.js';
+import { type Charge, chargeTo } from './quota.js';
 
 const WORK_TIME = 0.01;
 
@@ -19,6 +20,7 @@ export class FaultyServer {
   private silent = new Set<Socket>();
   private behaviour: Behaviour = {};
   private admit: Admit = admitBy(undefined, WORK_TIME);
+  private charge: Charge | undefined;
   private faults = 0;
 
   constructor(seed: number) {
@@ -36,6 +38,7 @@ export class FaultyServer {
   behave(behaviour: Behaviour): void {
     this.behaviour = behaviour;
     this.admit = admitBy(behaviour.capacity, behaviour.workTime ?? WORK_TIME);
+    this.charge = behaviour.quota && chargeTo(behaviour.quota);
     this.faults = 0;
   }
 
@@ -55,7 +58,7 @@ export class FaultyServer {
     const arrival = now();
     this.arrivals.push(arrival);
 
-    const fault = this.faultFor(request.url ?? '');
+    const fault = this.charge?.(arrival, response) === false ? 429 : this.faultFor(request.url ?? '');
     if (fault === 'reset') request.socket.resetAndDestroy();
     else if (typeof fault === 'number') answer(response, fault);
     if (fault !== undefined) return;

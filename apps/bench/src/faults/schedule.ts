@@ -1,7 +1,7 @@
 import { Child } from '../harness/child.js';
 import { pause } from './clock.js';
 import type { Contender } from './contenders.js';
-import { Draw } from './draw.js';
+import { Draw, type Variation } from './draw.js';
 import type { Plan, Result, Row } from './row.js';
 import type { Trial, TrialResult } from './trial.js';
 import { isMissed } from './verdict.js';
@@ -15,7 +15,7 @@ const DISTURBING_LAG = 0.1;
 export interface Run {
   readonly rows: readonly Row[];
   readonly contenders: readonly Contender[];
-  readonly seed: number | undefined;
+  readonly variation: Variation;
 }
 
 const startPlayer = (contender: Contender): Child<Trial | null, TrialResult> =>
@@ -31,17 +31,21 @@ async function playIsolated(trial: Trial): Promise<TrialResult> {
 }
 
 /** Plays as many rows at once as the load limit allows. A row's contenders run together, so they share any noise. */
-export async function playAll({ rows, contenders, seed }: Run, onResult: (result: Result) => void): Promise<Result[]> {
+export async function playAll(
+  { rows, contenders, variation }: Run,
+  onResult: (result: Result) => void,
+): Promise<Result[]> {
   const players = new Map(contenders.map((contender) => [contender, startPlayer(contender)]));
-  const planned = rows.map((row) => ({ row, plan: row.plan(new Draw(row.name, seed)) }));
-  const waiting = new Set(planned);
+  const planned = rows.map((row) => ({ row, plan: row.plan(new Draw(row.name, variation)) }));
+  // The light rows take longest, since they mostly wait.
+  const waiting = new Set(planned.toSorted((one, other) => one.plan.load - other.plan.load));
   const running = new Set<Promise<void>>();
   const results: Result[] = [];
   let load = 0;
 
   async function play(row: Row, plan: Plan, replayed = false): Promise<Result> {
     const trials = [...players].map(async ([contender, player]) => {
-      const trial = { row: row.name, contender, seed };
+      const trial = { row: row.name, contender, ...variation };
       return [contender, await (plan.isolated === true ? playIsolated(trial) : player.ask(trial))] as const;
     });
     const outcomes = new Map(await Promise.all(trials));

@@ -1,16 +1,15 @@
 import { now } from './clock.js';
 import type { Contender } from './contenders.js';
-import { Draw } from './draw.js';
+import { Draw, type Variation } from './draw.js';
 import { longestLag } from './lag.js';
 import type { Outcome, Row } from './row.js';
 import { Stage } from './stage.js';
 import type { UpstreamHost } from './upstream.js';
 
 /** One contender's turn at one row. */
-export interface Trial {
+export interface Trial extends Variation {
   readonly row: string;
   readonly contender: Contender;
-  readonly seed: number | undefined;
 }
 
 export interface TrialResult extends Outcome {
@@ -18,10 +17,10 @@ export interface TrialResult extends Outcome {
   readonly lag: number;
 }
 
-export async function playTrial(row: Row, { contender, seed }: Trial, host: UpstreamHost): Promise<TrialResult> {
-  const draw = new Draw(row.name, seed);
+export async function playTrial(row: Row, trial: Trial, host: UpstreamHost): Promise<TrialResult> {
+  const draw = new Draw(row.name, trial);
   const plan = row.plan(draw);
-  const stage = new Stage(host, draw.random, contender);
+  const stage = new Stage(host, draw.random, trial.contender);
   const start = now();
   try {
     const outcome = await plan.play(stage);

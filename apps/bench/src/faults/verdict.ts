@@ -4,7 +4,8 @@ import type { Figure, Outcome, Result } from './row.js';
 /** Two equal clients differ by chance. The standard set is worse than none only past both of these. */
 const ALLOWANCE = { share: 0.03, calls: 3 };
 
-export const shareOfIdeal = ({ delivered, ideal }: Outcome): number => Math.min(1, Math.max(0, delivered / ideal));
+export const shareOfIdeal = ({ delivered, ideal }: Outcome): number =>
+  ideal > 0 ? Math.min(1, Math.max(0, delivered / ideal)) : 0;
 
 /** Every row counts the same, whatever its rate. */
 export function meanShare(results: readonly Result[], contender: Contender): number {

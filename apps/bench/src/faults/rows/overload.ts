@@ -9,7 +9,8 @@ const SHEDS_BY = { bucket: 'a token bucket', window: 'a count for each second', 
 type Shedding = keyof typeof SHEDS_BY;
 
 /** A capacity at which that many times as much is from 5 to 1,000 calls a second. */
-const capacityFor = (draw: Draw, factor: number): number => draw.count(50, 5, Math.floor(1000 / factor));
+const capacityFor = (draw: Draw, factor: number): number =>
+  draw.count(draw.quick && factor > 5 ? 20 : 50, 5, Math.floor(1000 / factor));
 
 function shedding(name: string, kind: Shedding, heavy: boolean, status = 503): Row {
   return {
@@ -88,7 +89,7 @@ function fleet(name: string, kind: Capacity['kind']): Row {
   return {
     name,
     plan(draw) {
-      const factor = draw.count(4, 2, 6);
+      const factor = draw.count(draw.quick ? 2 : 4, 2, 6);
       const perSecond = draw.count(60, 50, Math.floor(1000 / factor));
       const rate = (perSecond * factor) / clients;
       const excess = kind === 'queue' ? 'queues the rest' : 'answers 503 to the rest';

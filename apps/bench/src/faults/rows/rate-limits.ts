@@ -1,20 +1,24 @@
 import type { RateLimitStore } from 'nestjs-http-client-factory';
+import type { Quota } from '../behaviour.js';
 import { now, pause } from '../clock.js';
 import type { Call } from '../contenders.js';
 import { anyProduct, begunFrom, drive, latency, sample, successes } from '../load.js';
 import { allShouldSucceed, countFailures, type Figure, type Row } from '../row.js';
 
-/** The upstream times arrivals, and a delay on the way brings two of them closer than they were sent. */
-const JITTER = 0.1;
+/**
+ * The upstream times arrivals, and two bursts that left a second apart arrive closer if it reads the first one late. So
+ * the limit is checked over a span that is a little shorter than a second.
+ */
+const SPAN = { quiet: 0.9, busy: 0.6 };
 
-/** The most arrivals in any one second, and how many a limit on every second would have turned away. */
-function measureRate(arrivals: readonly number[], limit: number): { peak: number; excess: number } {
+/** The most arrivals in any span, and how many a limit on every span would have turned away. */
+function measureRate(arrivals: readonly number[], limit: number, span: number): { peak: number; excess: number } {
   const allowed: number[] = [];
   let [peak, first] = [0, 0];
   arrivals.forEach((time, index) => {
-    while (time - (arrivals[first] as number) >= 1) first++;
+    while (time - (arrivals[first] as number) >= span) first++;
     peak = Math.max(peak, index - first + 1);
-    if (time - (allowed.at(-limit) ?? -Infinity) >= 1) allowed.push(time);
+    if (time - (allowed.at(-limit) ?? -Infinity) >= span) allowed.push(time);
   });
   return { peak, excess: arrivals.length - allowed.length };
 }
@@ -35,11 +39,12 @@ const paused: Row = {
         await pause(2);
         await upstream.behave({ pausedUntil: now() + seconds });
         const samples = await load;
-        const atMost = Math.round(limit * (1 + JITTER));
-        const { peak, excess } = measureRate(await upstream.arrivals(), atMost);
+        const [arrivals, span] = [await upstream.arrivals(), draw.quick ? SPAN.busy : SPAN.quiet];
+        const { peak, excess } = measureRate(arrivals, limit, span);
         const succeeded = successes(samples).length;
         const figures: Figure[] = [
-          { label: 'Most requests in one second', value: peak, unit: 'count', atMost },
+          { label: `Most requests in ${span} s`, value: peak, unit: 'count', atMost: limit },
+          { label: 'Most requests in 1 s', value: measureRate(arrivals, limit, 1).peak, unit: 'count' },
           { label: 'Calls that succeed', value: succeeded / samples.length, unit: 'share' },
         ];
         return { delivered: succeeded - excess, ideal: samples.length, figures, failures: countFailures(samples) };
@@ -138,4 +143,36 @@ const tenants: Row = {
   },
 };
 
-export const rateLimits: Row[] = [paused, openWait, openPermits, tenants];
+function pacing(name: string, headers: Quota['headers']): Row {
+  return {
+    name,
+    fullOnly: headers !== 'RateLimit',
+    plan(draw) {
+      const window = draw.count(3, 2, 4);
+      const limit = draw.count(30, 5, 600) * window;
+      const rate = Math.round((limit / window) * draw.between(1.5, 1.2, 1.6));
+      return {
+        title: `Announces a quota of ${limit} in ${window} s in \`${headers}\`, \`pacing\` on; ${rate} calls a second for 10 s`,
+        load: rate,
+        async play(stage) {
+          const upstream = await stage.upstream({ quota: { limit, window, headers } });
+          const samples = await drive(stage.caller(upstream, { resilience: { pacing: true } }), [
+            { rate, seconds: 10 },
+          ]);
+          const refused = 1 - successes(samples).length / (await upstream.arrivals()).length;
+          const figure: Figure = { label: 'Requests that get a 429', value: refused, unit: 'share', atMost: 0.05 };
+          return allShouldSucceed(samples, 'Calls that succeed', 0.99, figure);
+        },
+      };
+    },
+  };
+}
+
+export const rateLimits: Row[] = [
+  paused,
+  openWait,
+  openPermits,
+  tenants,
+  pacing('pacing', 'RateLimit'),
+  pacing('pacing-x', 'X-RateLimit-*'),
+];
