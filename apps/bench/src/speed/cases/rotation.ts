@@ -43,5 +43,13 @@ export const rotation: Case = {
       bound: 'at most',
       limit: 1.5,
     },
+    {
+      title: 'A rotation every second over TLS: p99.9 against none',
+      metric: 'p999',
+      of: 'rotating',
+      against: 'none',
+      bound: 'at most',
+      limit: 3,
+    },
   ],
 };
