@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { checkServerIdentity } from 'node:tls';
 import { describe, expect, test } from '@jest/globals';
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
 import { ending, fixRandom, repeat, tick } from '../resilience/helpers.js';
@@ -63,12 +64,54 @@ describe.each([false, true])('shortly before a lifetime ends (HTTP/2: %s)', (htt
   });
 });
 
-test('replacements are opened one after another', async () => {
+test('replacements that fall due together are opened one after another', async () => {
   const { client, dns } = await nearExpiry({ size: 5 });
   await Promise.all(repeat(5, () => client.get('')));
+  const before = dns.asked.length;
   const started: number[] = [];
-  for (const step of [1, 50, 50, 50, 50]) started.push((await tick(step), dns.asked.length - 1));
+  for (const step of [1, 15, 15, 15, 15]) started.push((await tick(step), dns.asked.length - before));
   expect(started).toEqual([1, 2, 3, 4, 5]);
+});
+
+test('under constant traffic, connections that were opened together are replaced apart, each within its lifetime', async () => {
+  const server = await serve({}, { keepAliveTimeout: 60_000 });
+  useFakeClock();
+  const dialledAt: number[] = [];
+  const lookup = (_host, _options, done) => (dialledAt.push(performance.now()), done(null, '127.0.0.1', 4));
+  const client = makeClient({ baseUrl: `http://a.test:${server.port}`, handlerLifetime: 500, connections: { lookup } });
+  const usedAt = new Map<number, number[]>();
+  for (let time = 0; dialledAt.length < 12; time += 5) {
+    await Promise.all(repeat(4, () => client.get('')));
+    for (const { connection } of server.requests.slice(-4))
+      usedAt.set(connection, [...(usedAt.get(connection) ?? []), time]);
+    await tick(5);
+  }
+  const replacements = dialledAt.slice(4);
+  const gaps = replacements.slice(1).map((time, index) => time - replacements[index]);
+  expect(Math.min(...gaps)).toBeGreaterThanOrEqual(10);
+  expect(Math.max(...[...usedAt.values()].map((times) => times.at(-1)! - times[0]))).toBeLessThan(500);
+});
+
+test.each([
+  ['keeps a young connection if the TLS options are the same', () => ({}), 1],
+  ['ends it if they have changed', (load: number) => ({ sessionTimeout: load }), 2],
+  ['ends it if there is a checkServerIdentity', () => ({ checkServerIdentity }), 2],
+])('a rotation %s', async (_name, more, connections) => {
+  const certs = await certificates();
+  const server = await serve({}, { tls: certs.server, keepAliveTimeout: 200_000 });
+  const elsewhere = await serve();
+  useFakeClock();
+  fixRandom(0);
+  let loads = 0;
+  const client = makeClient({ tls: () => ({ ca: certs.ca, ...more(++loads) }) });
+  for (const [step, { url }] of [
+    [0, elsewhere],
+    [60_000, server],
+    [55_000, elsewhere],
+    [5000, server],
+  ] as const)
+    await tick(step).then(() => client.get(url));
+  expect([loads, server.connections.total]).toEqual([2, connections]);
 });
 
 test('only the connections that are in use are replaced', async () => {

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import type { Connector } from './connect/connector.js';
 import { type IdleConnection, IdleConnections } from './idle-connections.js';
+import type { Lifespan } from './lifespan.js';
 import type { Receiver } from './receiver.js';
 import type { Upload } from './upload.js';
 
@@ -14,16 +14,10 @@ export interface Connection {
   release(): void;
 }
 
-/** One handler lifetime. The connections that are opened in it take no request after `expiresAt`. */
-export interface Generation {
-  readonly connector: Connector;
-  expiresAt: number;
-}
-
 /** A connection as its pool sees it. */
 export interface PooledConnection extends Connection, IdleConnection {
   readonly socket: Socket;
-  readonly generation: Generation;
+  readonly lifespan: Lifespan;
   /** Whether it takes no more requests. */
   readonly retired: boolean;
   /** Whether a replacement has been asked for. */

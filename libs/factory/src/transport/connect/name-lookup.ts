@@ -27,7 +27,10 @@ export function lookupInFlight(resolver: LookupFunction, host: string, maxAge: n
 export function startLookup(resolver: LookupFunction, host: string): Lookup {
   const hosts = inFlight.get(resolver) ?? new Map<string, Lookup>();
   inFlight.set(resolver, hosts);
-  const lookup = { startedAt: now(), addresses: addressesOf(host, resolver) };
+  const state = { answered: false };
+  const lookup = { startedAt: now(), addresses: addressesOf(host, resolver, () => (state.answered = true)) };
+  // A function that answers at once, perhaps with its addresses in turn, is asked for each connection.
+  if (state.answered) return lookup;
   hosts.set(host, lookup);
   if (hosts.size > MAX_SHARED) hosts.delete(hosts.keys().next().value ?? '');
   const forget = (): boolean => hosts.get(host) === lookup && hosts.delete(host);
@@ -35,12 +38,16 @@ export function startLookup(resolver: LookupFunction, host: string): Lookup {
   return lookup;
 }
 
-async function addressesOf(host: string, resolver: LookupFunction): Promise<string[]> {
+async function addressesOf(host: string, resolver: LookupFunction, onAnswer: () => void): Promise<string[]> {
   const unresolved = (cause?: unknown): Error =>
     new TransportFault('NameResolutionError', `the name ${printable(host)} did not resolve`, cause);
   const answer = await new Promise<string | LookupAddress[] | undefined>((resolve, reject) => {
     const hints = process.platform === 'win32' ? 0 : dns.ADDRCONFIG;
-    resolver(host, { all: true, hints }, (error, found) => (error ? reject(error) : resolve(found)));
+    resolver(host, { all: true, hints }, (error, found) => {
+      onAnswer();
+      if (error) reject(error);
+      else resolve(found);
+    });
   }).catch((error: unknown) => {
     throw unresolved(error);
   });

@@ -1,12 +1,5 @@
 import { isIP, type Socket } from 'node:net';
-import {
-  type ConnectionOptions,
-  connect,
-  createSecureContext,
-  type SecureContext,
-  type SecureContextOptions,
-  type TLSSocket,
-} from 'node:tls';
+import tls, { type ConnectionOptions, type SecureContext, type SecureContextOptions, type TLSSocket } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import { codeOf } from '../../errors/error-code.js';
 import type { OptionPath } from '../../options/option-path.js';
@@ -89,6 +82,8 @@ export function readTlsOptions(value: unknown, at: OptionPath): TlsOptions {
 /** One set of TLS options with its context and its sessions. */
 export class TlsContext {
   private context: SecureContext | undefined = undefined;
+  /** Node's default authorities at the first handshake, if the options name none and Node can change them. */
+  private authorities: unknown = undefined;
   private readonly sessions = new Map<string, Buffer>();
 
   /** Throws `HttpClientConfigurationError` for a key or a certificate that OpenSSL refuses. */
@@ -98,7 +93,7 @@ export class TlsContext {
   ) {
     if (Object.keys(options).length === 0) return;
     try {
-      this.context = options.secureContext ?? createSecureContext(options);
+      this.context = options.secureContext ?? tls.createSecureContext(options);
     } catch (error) {
       // Node's message may quote a value, such as a passphrase of the wrong type.
       throw at.error(
@@ -107,15 +102,23 @@ export class TlsContext {
     }
   }
 
+  /** Whether the servers that this context has accepted would still be accepted, as far as can be known. */
+  get sameTrust(): boolean {
+    if (this.options.checkServerIdentity !== undefined) return false;
+    return this.authorities === undefined || isDeepStrictEqual(this.authorities, defaultAuthorities());
+  }
+
   /**
    * The same context, if the options alone decide which servers are trusted. Otherwise a new one: a context keeps the
    * default authorities of its time, and a resumed session skips `checkServerIdentity`.
    */
   forNextLifetime(): TlsContext {
-    const { ca, secureContext, checkServerIdentity } = this.options;
-    if ((ca ?? secureContext) !== undefined && checkServerIdentity === undefined) return this;
+    if (!this.trustsDefault && this.sameTrust) return this;
     try {
-      return new TlsContext(this.options, this.at);
+      const next = new TlsContext(this.options, this.at);
+      // Connections of this context may still be open when the next one is asked whether the authorities have changed.
+      if (this.authorities !== undefined) next.authorities = defaultAuthorities();
+      return next;
     } catch {
       // The options were accepted before, so the user has since changed them in place, as by wiping a key's buffer.
       this.sessions.clear();
@@ -133,11 +136,12 @@ export class TlsContext {
     // SNI has no trailing dot (RFC 6066 §3), and neither have the names in a certificate.
     const name = ((role === 'server' ? servername : undefined) ?? peer.name).replace(/\.$/, '');
     const key = `${name} ${peer.host} ${peer.port}`;
-    const secured = connect({
+    if (this.trustsDefault) this.authorities ??= defaultAuthorities();
+    const secured = tls.connect({
       socket,
       host: name,
       ALPNProtocols: protocols,
-      secureContext: (this.context ??= createSecureContext()),
+      secureContext: (this.context ??= tls.createSecureContext()),
       session: this.sessions.get(key),
       // SNI carries names only.
       ...(isIP(name) === 0 && { servername: name }),
@@ -153,11 +157,20 @@ export class TlsContext {
     return secured;
   }
 
+  private get trustsDefault(): boolean {
+    return (this.options.ca ?? this.options.secureContext) === undefined;
+  }
+
   private remember(key: string, session: Buffer): void {
     this.sessions.delete(key);
     this.sessions.set(key, session);
     if (this.sessions.size > MAX_SESSIONS) this.sessions.delete(this.sessions.keys().next().value ?? '');
   }
+}
+
+/** `undefined` in the versions of Node that cannot change the list. */
+function defaultAuthorities(): unknown {
+  return (tls as { getCACertificates?: () => string[] }).getCACertificates?.();
 }
 
 type IdentityCheck = NonNullable<TlsOptions['checkServerIdentity']>;

@@ -3,10 +3,11 @@ import type { Socket } from 'node:net';
 import { codeOf } from '../../errors/error-code.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import type { Route } from '../connect/connector.js';
-import type { ConnectionCount, Generation, PooledConnection } from '../connection.js';
+import type { ConnectionCount, PooledConnection } from '../connection.js';
 import { DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
 import { diagnose, TransportFault } from '../error-translation.js';
 import type { IdleConnection } from '../idle-connections.js';
+import type { Lifespan } from '../lifespan.js';
 import type { Receiver } from '../receiver.js';
 import type { Upload } from '../upload.js';
 import { Http2Exchange, type Http2Session } from './http2-exchange.js';
@@ -66,7 +67,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
   constructor(
     readonly socket: Socket,
     private readonly owner: Http2Owner,
-    readonly generation: Generation,
+    readonly lifespan: Lifespan,
   ) {
     const session = connect(owner.route.destination.origin, { ...SESSION_OPTIONS, createConnection: () => socket });
     this.session = session;
@@ -174,7 +175,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
     this.idle = idle;
     clearTimeout(this.idleTimer);
     if (idle) {
-      const { idleTimeout = DEFAULT_IDLE_TIMEOUT } = this.generation.connector.settings;
+      const { idleTimeout = DEFAULT_IDLE_TIMEOUT } = this.lifespan.generation.connector.settings;
       this.idleTimer = startTimer(() => this.retire(), idleTimeout)?.unref();
       this.socket.unref();
       this.owner.count.idle.add(this);

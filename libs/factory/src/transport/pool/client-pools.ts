@@ -1,14 +1,16 @@
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
+import type { Connector } from '../connect/connector.js';
 import { destinationOf } from '../connect/destination.js';
-import type { ConnectionCount, Generation } from '../connection.js';
+import type { ConnectionCount } from '../connection.js';
+import type { Generation } from '../lifespan.js';
 import { OriginPool, type PoolGroup } from './origin-pool.js';
-import { Replacements, replacementTime } from './replacements.js';
+import { Replacements } from './replacements.js';
 
 const MAX_HTTP1_ORIGINS = 1024;
 
-/** A client's pools, one for each origin. They outlive rotations, and hold the connections of two lifetimes during one. */
+/** A client's pools, one for each origin. They outlive rotations. */
 export class ClientPools implements PoolGroup {
   readonly replacements = new Replacements();
   private readonly pools = new Map<string, OriginPool>();
@@ -21,10 +23,13 @@ export class ClientPools implements PoolGroup {
 
   constructor(readonly count: ConnectionCount) {}
 
-  /** New connections belong to this generation from now on. The older ones serve until they are replaced or expire. */
-  begin(generation: Generation): void {
+  /** Starts a handler lifetime. Unless `sameTls`, the open connections serve no longer than the last one lasts. */
+  begin(connector: Connector, expiresAt: number, sameTls: boolean): void {
+    const next = { connector, expiresAt, lifetime: expiresAt - now() };
+    const generation = sameTls && this.live.has(this.newest) ? Object.assign(this.newest, next) : next;
     this.newest = generation;
-    this.live.set(generation, startTimer(() => this.expire([generation]), generation.expiresAt - now())?.unref());
+    clearTimeout(this.live.get(generation));
+    this.live.set(generation, startTimer(() => this.expire([generation]), generation.lifetime)?.unref());
     this.count.idle.restoreLimit();
     for (const pool of this.pools.values()) pool.rotate(generation);
   }
@@ -35,11 +40,11 @@ export class ClientPools implements PoolGroup {
     this.expire([...this.live.keys()]);
   }
 
-  /** How many milliseconds it would take to replace the open connections unnoticed. */
-  replacementTime(): number {
+  /** How long the slowest origin last took to connect to, in milliseconds. */
+  dialTime(): number {
     let slowest = 0;
     for (const { dialTime } of this.pools.values()) slowest = Math.max(slowest, dialTime);
-    return replacementTime(this.count.open, slowest);
+    return slowest;
   }
 
   poolFor(request: HttpRequest): OriginPool {

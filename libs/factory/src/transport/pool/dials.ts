@@ -1,7 +1,8 @@
 import { Cancellation, type CancelListener } from '../../support/cancellation.js';
 import { now } from '../../support/clock.js';
-import type { Generation, PooledConnection } from '../connection.js';
+import type { PooledConnection } from '../connection.js';
 import { TransportFault } from '../error-translation.js';
+import type { Generation } from '../lifespan.js';
 
 /** A spare dial is taken for stalled once it has run for twice as long as the last one, plus this many milliseconds. */
 const STALL_MARGIN = 250;

@@ -11,6 +11,7 @@ import type { ConnectionsSettings } from '../connections-options.js';
 import { CustomHandler, type PrimaryHandler, type PrimaryHandlerFactory } from '../custom-handler.js';
 import { ResponseReading } from '../response-reading.js';
 import { ClientPools } from './client-pools.js';
+import { replacementTime } from './replacements.js';
 import type { HandlerSource } from './rotation.js';
 import { SocketHandler } from './socket-handler.js';
 
@@ -61,6 +62,7 @@ export class SocketHandlerSource implements HandlerSource {
 
   open(expiresAt: number): HttpNext | undefined {
     if (this.tls === undefined) return undefined;
+    const sameTls = this.tls === this.usedTls && this.tls.sameTrust;
     if (this.tls === this.usedTls) this.tls = this.tls.forNextLifetime();
     this.usedTls = this.tls;
     const { connections, proxy } = this.settings;
@@ -71,12 +73,13 @@ export class SocketHandlerSource implements HandlerSource {
       proxy === false ? undefined : proxy,
       this.guard,
     );
-    this.pools.begin({ connector, expiresAt });
+    this.pools.begin(connector, expiresAt, sameTls);
     return this.handler.handle;
   }
 
   overlap(): number {
-    return this.pools.replacementTime();
+    const mayChange = typeof this.settings.tls === 'function' || this.tls?.sameTrust !== true;
+    return replacementTime(mayChange ? this.pools.count.open : 0, this.pools.dialTime());
   }
 
   expire(): void {

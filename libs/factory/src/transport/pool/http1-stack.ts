@@ -21,7 +21,7 @@ export class Http1Stack {
   /** An idle connection on which the server was heard at `heardSince` or later. */
   take(heardSince: number, time: number): PooledHttp1 | undefined {
     for (let connection = this.idle.at(-1); connection !== undefined; connection = this.idle.at(-1)) {
-      if (!connection.usable || time >= connection.generation.expiresAt) connection.retire();
+      if (!connection.usable || time >= connection.lifespan.expiresAt) connection.retire();
       else if (connection.heardAt < heardSince || this.isInDoubt(connection, time)) {
         // The caller opens a connection in its place, and the pool must not grow by that.
         connection.retire();

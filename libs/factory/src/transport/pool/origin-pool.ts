@@ -3,9 +3,10 @@ import { TLSSocket } from 'node:tls';
 import { codeOf } from '../../errors/error-code.js';
 import { now } from '../../support/clock.js';
 import type { Route } from '../connect/connector.js';
-import { type ConnectionCount, freeDescriptors, type Generation, type PooledConnection } from '../connection.js';
+import { type ConnectionCount, freeDescriptors, type PooledConnection } from '../connection.js';
 import { closedBeforeSend } from '../error-translation.js';
 import { Http2Connection, type Http2Owner } from '../http2/http2-connection.js';
+import { type Generation, Lifespan } from '../lifespan.js';
 import { type Dial, type DialOwner, Dials, type Need, type Waiter } from './dials.js';
 import { Http1Stack } from './http1-stack.js';
 import { PooledHttp1, type PooledHttp1Owner } from './pooled-http1.js';
@@ -53,10 +54,10 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
     if (heardSince === Infinity) return undefined;
     if (this.sessions.size > 0) {
       for (const session of this.sessions)
-        if (time < session.generation.expiresAt && session.reserve(heardSince)) return this.leased(session);
+        if (time < session.lifespan.expiresAt && session.reserve(heardSince)) return this.leased(session, time);
     }
     const connection = this.http1.take(heardSince, time);
-    return connection && this.leased(connection);
+    return connection && this.leased(connection, time);
   }
 
   /** Leases the first connection that is opened or comes free. Rejects as `Connector.connect` does. */
@@ -79,7 +80,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
   /** Closes the connections of expired generations: the idle ones now, and the others when their work is done. */
   retireExpired(time: number): void {
     for (const connection of [...this.http1.all, ...this.sessions])
-      if (time >= connection.generation.expiresAt) connection.retire();
+      if (time >= connection.lifespan.expiresAt) connection.retire();
     this.dials.cancelExpired(time);
   }
 
@@ -95,9 +96,9 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
     this.dials.replace(connection);
   }
 
-  async connect({ generation, cancellation }: Dial): Promise<PooledConnection> {
+  async connect({ generation, cancellation, startedAt }: Dial): Promise<PooledConnection> {
     const hooks = {
-      adopt: (socket: Socket) => this.adopt(socket, generation),
+      adopt: (socket: Socket) => this.adopt(socket, new Lifespan(generation, startedAt)),
       onOutdated: (connection: PooledConnection) => connection.retire(),
     };
     for (let sweeps = 0; ; sweeps++) {
@@ -114,6 +115,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
   }
 
   onConnected(connection: PooledConnection, dial: Dial): void {
+    if (!connection.socket.destroyed) this.group.replacements.plan(connection);
     if (connection instanceof PooledHttp1) this.addHttp1(connection, dial);
     else if (connection instanceof Http2Connection) this.addSession(connection, dial);
     dial.replaces?.retire();
@@ -138,7 +140,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
 
   onSessionChange(session: Http2Connection): void {
     if (this.dials.waiters.size === 0) return;
-    if (now() < session.generation.expiresAt) {
+    if (now() < session.lifespan.expiresAt) {
       for (const waiter of this.dials.waiters) {
         if (!session.hasRoom) break;
         if (waiter.heardSince !== Infinity && session.reserve(waiter.heardSince)) this.serve(waiter, session);
@@ -158,19 +160,21 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
   }
 
   /** Only connections that are in use get a replacement, so a rotation does not renew a pool's surplus. */
-  private leased(connection: PooledConnection): PooledConnection {
-    const due = connection.generation !== this.generation || (connection instanceof Http2Connection && connection.worn);
+  private leased(connection: PooledConnection, time: number): PooledConnection {
+    const { replaceAt, generation } = connection.lifespan;
+    const worn = connection instanceof Http2Connection && connection.worn;
+    const due = time >= replaceAt || generation !== this.generation || worn;
     if (due && !connection.replacing) this.group.replacements.add(connection, this);
     return connection;
   }
 
   private serve(waiter: Waiter, connection: PooledConnection): void {
-    this.dials.serve(waiter, this.leased(connection));
+    this.dials.serve(waiter, this.leased(connection, now()));
   }
 
   /** Gives a free connection to the request that has waited longest, or else keeps it. */
   private offer(connection: PooledHttp1, time: number): void {
-    if (connection.retired || time >= connection.generation.expiresAt) {
+    if (connection.retired || time >= connection.lifespan.expiresAt) {
       connection.close();
       return;
     }
@@ -185,7 +189,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
     this.http1.enterIdle(connection);
   }
 
-  // A dial's own waiters are served even if its generation has expired, or a short lifetime would let no request through.
+  // A dial's own waiters are served even if the connection has expired, or a short lifetime would let no request through.
   private addHttp1(connection: PooledHttp1, dial: Dial): void {
     this.mayMultiplex = false;
     const [waiter] = dial.waiters;
@@ -203,20 +207,20 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
     this.sessions.add(session);
     this.mayMultiplex = true;
     for (const waiter of dial.waiters) if (session.reserve(0)) this.dials.serve(waiter, session);
-    if (now() >= session.generation.expiresAt) session.retire();
+    if (now() >= session.lifespan.expiresAt) session.retire();
     else session.settle();
   }
 
-  private async adopt(socket: Socket, generation: Generation): Promise<PooledConnection> {
+  private async adopt(socket: Socket, lifespan: Lifespan): Promise<PooledConnection> {
     const negotiated = this.route.destination.secure && socket instanceof TLSSocket ? socket.alpnProtocol : undefined;
     if (socket.destroyed) throw closedBeforeSend(socket.errored ?? undefined);
     this.count.track(socket);
     if (negotiated === 'h2' || this.route.http2 === 'prior-knowledge') {
-      const session = new Http2Connection(socket, this, generation);
+      const session = new Http2Connection(socket, this, lifespan);
       await session.ready;
       return session;
     }
-    const connection = new PooledHttp1(socket, this, generation);
+    const connection = new PooledHttp1(socket, this, lifespan);
     this.http1.all.add(connection);
     return connection;
   }

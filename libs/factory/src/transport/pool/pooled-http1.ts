@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
 import { now, startTimer, type Timer } from '../../support/clock.js';
-import type { Generation, PooledConnection } from '../connection.js';
+import type { PooledConnection } from '../connection.js';
 import { DEFAULT_IDLE_TIMEOUT } from '../connections-options.js';
 import { Http1Connection, type Http1Owner } from '../http1/http1-connection.js';
 import type { IdleConnection } from '../idle-connections.js';
+import type { Lifespan } from '../lifespan.js';
 import type { Receiver } from '../receiver.js';
 import type { Upload } from '../upload.js';
 
@@ -29,9 +30,9 @@ export class PooledHttp1 extends Http1Connection implements PooledConnection {
   constructor(
     socket: Socket,
     private readonly pool: PooledHttp1Owner,
-    readonly generation: Generation,
+    readonly lifespan: Lifespan,
   ) {
-    super(socket, pool, generation.connector.settings);
+    super(socket, pool, lifespan.generation.connector.settings);
   }
 
   /** Bytes on a connection with no request, such as a 408, would be read as the answer to the next one. */
@@ -50,7 +51,7 @@ export class PooledHttp1 extends Http1Connection implements PooledConnection {
 
   /** Keeps a connection that has had no request yet. undici runs the idle timeout only for a socket that it has used. */
   keepAsSpare(): void {
-    const { idleTimeout = DEFAULT_IDLE_TIMEOUT } = this.generation.connector.settings;
+    const { idleTimeout = DEFAULT_IDLE_TIMEOUT } = this.lifespan.generation.connector.settings;
     // The server may close it while it waits, like any reused connection.
     this.used = true;
     this.spareTimer = startTimer(() => this.retire(), Math.min(idleTimeout, DEFAULT_IDLE_TIMEOUT))?.unref();
