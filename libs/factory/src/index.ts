@@ -17,6 +17,7 @@ export {
   HttpProtocolException,
   HttpRejectedException,
   HttpTimeoutException,
+  type ResponseHeaders,
   type SchemaIssue,
 } from './errors/failure-exceptions.js';
 export { FileSystemError, FileSystemException } from './errors/file-system-exception.js';

@@ -2,12 +2,22 @@ import { brand } from './brand.js';
 import { defineHidden } from './hidden-properties.js';
 import { type HttpFailureInit, HttpRequestException } from './http-request-exception.js';
 
+/** The headers of the response that an exception is about. In the library's exceptions they are an `HttpHeaders`. */
+export interface ResponseHeaders extends Iterable<[string, string]> {
+  get(name: string): string | undefined;
+  getAll(name: string): string[];
+  has(name: string): boolean;
+}
+
 /** The response's body failed after its headers had arrived. */
 export class HttpIOException extends HttpRequestException {
   declare readonly code: 'ResponseEnded' | 'TransportError' | 'InvalidResponse';
+  /** The response's headers, as they arrived. They never print. */
+  declare readonly headers: ResponseHeaders | undefined;
 
-  constructor(init: HttpFailureInit & { code?: HttpIOException['code'] } = {}) {
+  constructor(init: HttpFailureInit & { code?: HttpIOException['code']; headers?: ResponseHeaders | undefined } = {}) {
     super({ requestSent: true, ...init, code: init.code ?? 'ResponseEnded' });
+    defineHidden(this, { headers: init.headers });
   }
 }
 brand(HttpIOException, 'HttpIOException');
@@ -36,10 +46,12 @@ export class HttpContentException extends HttpRequestException {
   declare readonly code: 'InvalidContent';
   /** What the schema found; empty if the body is not JSON. It may quote the body, so it never prints. */
   declare readonly issues: readonly SchemaIssue[];
+  /** The response's headers. They never print. */
+  declare readonly headers: ResponseHeaders | undefined;
 
-  constructor(init: HttpFailureInit & { issues?: readonly SchemaIssue[] } = {}) {
+  constructor(init: HttpFailureInit & { issues?: readonly SchemaIssue[]; headers?: ResponseHeaders | undefined } = {}) {
     super({ requestSent: true, ...init, code: 'InvalidContent' });
-    defineHidden(this, { issues: init.issues ?? [] });
+    defineHidden(this, { issues: init.issues ?? [], headers: init.headers });
   }
 }
 brand(HttpContentException, 'HttpContentException');

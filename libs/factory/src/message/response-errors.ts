@@ -30,7 +30,7 @@ export function responseFailure<T extends FailureType>(
   reason: string,
   init: InitOf<T>,
 ): InstanceType<T> {
-  const complete = { ...(init as object), status: response.status };
+  const complete = { ...(init as object), status: response.status, headers: response.headers };
   const call = response.request?.call;
   if (call === undefined) return new type({ ...complete, message: reason } as never) as InstanceType<T>;
   return call.fail(type, reason, complete as InitOf<T>);

@@ -3,6 +3,7 @@ import { codeOf, messageOf } from '../errors/error-code.js';
 import type { HttpRequestError } from '../errors/http-request-error.js';
 import type { HttpRequestException } from '../errors/http-request-exception.js';
 import { failByCode } from '../message/declared-failure.js';
+import type { HttpHeaders } from '../message/http-headers.js';
 import type { RequestCall } from '../message/request-call.js';
 import { printable } from '../support/redaction.js';
 
@@ -81,14 +82,19 @@ const TABLE: readonly Row[] = [
   },
 ];
 
-/** Turns a transport error into the call's exception. `status` is the response's, if its headers have arrived. */
-export function translate(call: RequestCall, error: unknown, status: number | undefined): HttpRequestException {
+/** Turns a transport error into the call's exception. `status` and `headers` are the response's, if they have arrived. */
+export function translate(
+  call: RequestCall,
+  error: unknown,
+  status: number | undefined,
+  headers?: HttpHeaders,
+): HttpRequestException {
   const fault = diagnose(error, status === undefined ? 'headers' : 'body');
   const { kind: code, errorCode } = fault;
   const detail = codeOf(fault.cause);
   const reason = detail === undefined ? fault.message : `${fault.message} (${printable(detail, 60)})`;
   const limit = code === 'ConfigurationLimitExceeded' ? 'maxHeaderSize' : undefined;
-  const init = { code, status, cause: withoutPayload(fault.cause), phase: 'connect', errorCode, limit };
+  const init = { code, status, headers, cause: withoutPayload(fault.cause), phase: 'connect', errorCode, limit };
   const failure = failByCode(call, reason, init);
   if (fault.proxyStatus !== undefined) annotate(failure, { policyStatus: fault.proxyStatus });
   return failure;

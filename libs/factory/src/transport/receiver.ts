@@ -11,7 +11,9 @@ import { isRedirect } from '../message/is-redirect.js';
 import { tooLarge } from '../message/response-errors.js';
 import type { CancelListener } from '../support/cancellation.js';
 import { formatDuration } from '../support/duration.js';
-import { type Coding, codingsOf, decodeWhole } from './coding/content-coding.js';
+import { type BufferClaim, UNCOUNTED_SIZE } from './buffer-budget.js';
+import { type Coding, codingsOf } from './coding/content-coding.js';
+import { decodeWhole, mostMemory } from './coding/decode-whole.js';
 import { translate } from './error-translation.js';
 import type { ResponseReading } from './response-reading.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
@@ -54,6 +56,7 @@ export class Receiver implements CancelListener, BodySource {
   private chunks: Buffer[] | undefined = undefined;
   /** How many entries at the start of `chunks` are merged buffers. */
   private merged = 0;
+  private claim: BufferClaim | undefined = undefined;
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
 
@@ -107,10 +110,7 @@ export class Receiver implements CancelListener, BodySource {
       if (!this.body.input.write(chunk) && this.size !== this.length) this.control?.pause();
     } else if (this.discarding) return;
     else if (this.size > this.request.call.settings.maxResponseSize) this.failTooLarge();
-    else if (this.first === EMPTY_BODY) this.first = chunk;
-    else if ((this.chunks ??= [this.first]).push(chunk) - this.merged > MAX_UNMERGED_CHUNKS) {
-      this.merged = this.chunks.push(Buffer.concat(this.chunks.splice(this.merged)));
-    }
+    else this.buffer(chunk);
   }
 
   end(): void {
@@ -121,15 +121,19 @@ export class Receiver implements CancelListener, BodySource {
       return;
     }
     const bytes = this.chunks === undefined ? this.first : Buffer.concat(this.chunks, this.size);
+    const { codings, reading } = this;
     this.finish();
-    if (this.codings === undefined || bytes.length === 0) this.resolve(this.build(bytes, false));
-    else this.decode(bytes, this.codings);
+    if (codings !== undefined && reading !== undefined && bytes.length > 0) this.decode(bytes, codings, reading);
+    else {
+      this.claim?.release();
+      this.resolve(this.build(bytes, false));
+    }
   }
 
   /** Fails the exchange with a `TransportFault`, or with an error from undici or Node, after translating it. */
   onTransportError(error: unknown): void {
     if (this.finished) return;
-    const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status);
+    const failure = translate(this.request.call, error, this.status === 0 ? undefined : this.status, this.headers);
     this.abandon();
     if (this.body === undefined) this.reject(failure);
     else this.body.input.truncate(failure);
@@ -153,6 +157,7 @@ export class Receiver implements CancelListener, BodySource {
   abandon(): void {
     if (this.finished) return;
     this.finish();
+    this.claim?.release();
     this.control?.abort();
   }
 
@@ -168,7 +173,7 @@ export class Receiver implements CancelListener, BodySource {
 
   onDecodeError(cause: unknown): void {
     const reason = 'the body cannot be decoded as its Content-Encoding says';
-    const init = { code: 'InvalidResponse', status: this.status, cause } as const;
+    const init = { code: 'InvalidResponse', status: this.status, headers: this.headers, cause } as const;
     this.failBody(this.request.call.fail(HttpIOException, reason, init));
   }
 
@@ -193,11 +198,36 @@ export class Receiver implements CancelListener, BodySource {
     this.resolve(response);
   }
 
-  private decode(bytes: Buffer, codings: Coding[]): void {
+  private buffer(chunk: Buffer): void {
+    if (this.first === EMPTY_BODY) this.first = chunk;
+    else if ((this.chunks ??= [this.first]).push(chunk) - this.merged > MAX_UNMERGED_CHUNKS) {
+      this.merged = this.chunks.push(Buffer.concat(this.chunks.splice(this.merged)));
+    }
+    if (this.size <= UNCOUNTED_SIZE || this.size === this.length || this.reading === undefined) return;
+    if (!this.claimOn(this.reading).hold(this.size)) this.control?.pause();
+  }
+
+  private claimOn({ budget }: ResponseReading): BufferClaim {
+    if (this.claim !== undefined) return this.claim;
+    const { maxResponseSize } = this.request.call.settings;
+    const received = this.length === -1 ? maxResponseSize : this.length;
+    const most = this.codings === undefined ? received : mostMemory(received, this.codings, maxResponseSize);
+    return (this.claim = budget.claim(most, () => this.resume()));
+  }
+
+  private decode(bytes: Buffer, codings: Coding[], reading: ResponseReading): void {
     const { call, cancellation } = this.request;
-    const decoding = decodeWhole(bytes, codings, call.settings.maxResponseSize).then(
-      (decoded) => (decoded === undefined ? this.failTooLarge() : this.resolve(this.build(decoded, true))),
-      (cause: unknown) => this.onDecodeError(cause),
+    const limit = call.settings.maxResponseSize;
+    const decoding = decodeWhole(bytes, codings, { limit, cancellation, claim: () => this.claimOn(reading) }).then(
+      (decoded) => {
+        this.claim?.release();
+        if (decoded === undefined) this.failTooLarge();
+        else this.resolve(this.build(decoded, true));
+      },
+      (cause: unknown) => {
+        this.claim?.release();
+        if (cancellation.reason === undefined) this.onDecodeError(cause);
+      },
     );
     cancellation.race(decoding).catch(this.reject);
   }

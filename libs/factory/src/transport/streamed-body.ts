@@ -2,17 +2,15 @@ import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { startTimer, type Timer } from '../support/clock.js';
 import type { Coding } from './coding/content-coding.js';
-import { type Sink, StreamDecoder } from './coding/stream-decoder.js';
+import { type DecoderSource, type Sink, StreamDecoder } from './coding/stream-decoder.js';
 
 /** The producer of a streamed body. */
-export interface BodySource {
-  resume(): void;
+export interface BodySource extends DecoderSource {
   /** Called when the stream is destroyed, to abort the exchange if it is still running. */
   abandon(): void;
   /** The exception for a signal that fired after the last byte arrived, when the signal no longer had a listener. */
   lateCancellation(): Error | undefined;
   onReadTimeout(unread: boolean): void;
-  onDecodeError(error: unknown): void;
 }
 
 /** A response's body as a decoded stream, with back-pressure and the read timeout. */
@@ -22,7 +20,7 @@ export class StreamedBody extends Readable {
   // These are `#` fields, so that printing the stream does not print its request.
   readonly #source: BodySource;
   readonly #scope: AsyncResource;
-  readonly #decoders: StreamDecoder[] = [];
+  readonly #decoder: StreamDecoder | undefined;
   #timer: Timer | undefined;
   #failure: Error | undefined;
   /** The reader has asked for more than there is, and will not ask again until more comes. */
@@ -34,19 +32,13 @@ export class StreamedBody extends Readable {
     this.#source = source;
     // A body that fails while nobody reads it must not crash the process. A later reader still gets the error.
     this.on('error', () => undefined);
-    let sink: Sink = {
+    const sink: Sink = {
       write: (chunk) => this.#deliver(chunk),
       end: () => this.push(null),
       truncate: (error) => this.#failWhenDrained(error),
     };
-    for (const coding of codings.toReversed()) {
-      const decoder = new StreamDecoder(coding, sink, (error) => source.onDecodeError(error));
-      decoder.resumeSource = (): void => source.resume();
-      const after = this.#decoders.at(-1);
-      if (after !== undefined) after.resumeSource = (): void => decoder.resume();
-      this.#decoders.push((sink = decoder));
-    }
-    this.input = sink;
+    this.#decoder = codings.length === 0 ? undefined : new StreamDecoder(codings, source, sink);
+    this.input = this.#decoder ?? sink;
     this.#timer = startTimer(() => source.onReadTimeout(this.readableLength > 0), readTimeout)?.unref();
   }
 
@@ -75,12 +67,12 @@ export class StreamedBody extends Readable {
   }
 
   override _read(): void {
-    (this.#decoders[0] ?? this.#source).resume();
+    (this.#decoder ?? this.#source).resume();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.stopReadTimer();
-    for (const decoder of this.#decoders) decoder.destroy();
+    this.#decoder?.destroy();
     this.#source.abandon();
     done(error);
   }

@@ -1,55 +1,59 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
-import { codeOf } from '../../errors/error-code.js';
-import { ZstdDecoder, ZstdFrames } from './zstd-frames.js';
+import { ByteReader } from './byte-reader.js';
+import { gunzip, hasZlibHeader, inflate } from './deflate.js';
+import { type Chunks, Engine } from './engine.js';
+import { unzstd, ZstdFrames } from './zstd-frames.js';
 
-type Options = { maxOutputLength: number };
-
-interface Codec {
-  whole(bytes: Buffer, options: Options): Buffer;
-  inBackground(
-    bytes: Buffer,
-    options: Options & { chunkSize: number },
-    done: (error: Error | null, result: Buffer) => void,
-  ): void;
-  stream(options: { chunkSize: number }): Transform;
+export interface Coding {
+  /** Decodes on the thread pool, as fast as the output is taken. */
+  decode(input: ByteReader, chunkSize: number): Chunks;
+  /** Decodes a regular body at once. For any other it throws or gives `undefined`, and `decode` has the last word. */
+  decodeSync(bytes: Buffer, options: { maxOutputLength: number }): Buffer | undefined;
+  /** The memory that the decoder may fill before it gives any output, where that is large. */
+  windowOf?(bytes: Buffer): number;
 }
 
-/** Gives the codec for a body that starts with this byte. */
-export type Coding = (firstByte: number) => Codec;
-
 const MAX_CODINGS = 3;
-// Below these sizes, handing the work to the thread pool costs more than decoding synchronously.
-const SMALL_INPUT = 32 * 1024;
-const SMALL_OUTPUT = 256 * 1024;
+/** RFC 7932 §9.2: the bits ISLAST and ISLASTEMPTY. */
+const EMPTY_LAST_META_BLOCK = Buffer.from([0x03]);
 // Node has zstd from 22.15.
-const zstd = zlib as Partial<{
-  zstdDecompressSync: Codec['whole'];
-  createZstdDecompress: Codec['stream'];
+const { zstdDecompressSync, createZstdDecompress } = zlib as Partial<{
+  zstdDecompressSync: Coding['decodeSync'];
+  createZstdDecompress: (options: { chunkSize: number }) => Transform & zlib.Zlib;
 }>;
 
-const GZIP: Codec = { whole: zlib.gunzipSync, inBackground: zlib.gunzip, stream: zlib.createGunzip };
-const ZLIB: Codec = { whole: zlib.inflateSync, inBackground: zlib.inflate, stream: zlib.createInflate };
-const RAW: Codec = { whole: zlib.inflateRawSync, inBackground: zlib.inflateRaw, stream: zlib.createInflateRaw };
-const BROTLI: Codec = {
-  whole: zlib.brotliDecompressSync,
-  inBackground: zlib.brotliDecompress,
-  stream: zlib.createBrotliDecompress,
-};
-
 const CODINGS = new Map<string, Coding>([
-  ['gzip', () => GZIP],
-  // Servers send "deflate" with and without the zlib wrapper, whose first byte ends in 8 (RFC 1950 §2.2).
-  ['deflate', (firstByte) => ((firstByte & 0x0f) === 8 ? ZLIB : RAW)],
-  ['br', () => BROTLI],
+  ['gzip', { decode: gunzip, decodeSync: zlib.gunzipSync }],
+  [
+    'deflate',
+    {
+      decode: inflate,
+      decodeSync: (bytes, options) => (hasZlibHeader(bytes) ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options),
+    },
+  ],
+  [
+    'br',
+    {
+      decode: (input, chunkSize) =>
+        new Engine(zlib.createBrotliDecompress({ chunkSize })).decode(input, () => EMPTY_LAST_META_BLOCK),
+      decodeSync: zlib.brotliDecompressSync,
+      // RFC 7932 §9.1. The sizes up to 128 KiB all count as that.
+      windowOf: ([first = 0]) => 2 ** (first & 1 ? 17 + ((first >> 1) & 7) : 17),
+    },
+  ],
 ]);
-if (zstd.zstdDecompressSync && zstd.createZstdDecompress) {
-  const codec = zstdCodec(zstd.zstdDecompressSync, zstd.createZstdDecompress);
-  CODINGS.set('zstd', () => codec);
+if (zstdDecompressSync && createZstdDecompress) {
+  CODINGS.set('zstd', {
+    decode: (input, chunkSize) => unzstd(input, () => new Engine(createZstdDecompress({ chunkSize }))),
+    decodeSync(bytes, options): Buffer | undefined {
+      const [first] = new ZstdFrames().split(bytes);
+      return first?.[1] === true && first[0].length === bytes.length ? zstdDecompressSync(bytes, options) : undefined;
+    },
+  });
 }
 
 export const ACCEPTED_CODINGS = [...CODINGS.keys()].join(', ');
-export const CHUNK_SIZE = 64 * 1024;
 
 /** The codings in decoding order. `undefined` if there is none or one is unknown, which leaves the body undecoded. */
 export function codingsOf(header: string): Coding[] | 'too many' | undefined {
@@ -63,65 +67,17 @@ export function codingsOf(header: string): Coding[] | 'too many' | undefined {
   return codings.length > MAX_CODINGS ? 'too many' : codings;
 }
 
-/** Decodes a whole body, a large one off the event loop. Gives `undefined` as soon as the result passes `limit` bytes. */
-export async function decodeWhole(
-  body: Buffer,
-  codings: readonly Coding[],
-  limit: number,
-): Promise<Buffer | undefined> {
-  let bytes = body;
+/** Undoes one coding, and reads `source` to its end. An empty body is empty under any coding. */
+export async function* decodeChunks(
+  coding: Coding,
+  source: Iterator<Buffer> | AsyncIterator<Buffer>,
+  chunkSize: number,
+): Chunks {
+  const input = new ByteReader(source);
   try {
-    for (const coding of codings) {
-      if (bytes[0] === undefined) break;
-      const codec = coding(bytes[0]);
-      bytes = decodeIfSmall(codec, bytes) ?? (await decodeInBackground(codec, bytes, limit));
-    }
-  } catch (error) {
-    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
-    throw error;
+    if ((await input.peek(1)).length > 0) yield* coding.decode(input, chunkSize);
+    await input.skipRest();
+  } finally {
+    await input.close();
   }
-  return bytes.length > limit ? undefined : bytes;
-}
-
-function decodeIfSmall(codec: Codec, bytes: Buffer): Buffer | undefined {
-  try {
-    return bytes.length > SMALL_INPUT ? undefined : codec.whole(bytes, { maxOutputLength: SMALL_OUTPUT });
-  } catch (error) {
-    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
-    throw error;
-  }
-}
-
-function decodeInBackground(codec: Codec, bytes: Buffer, limit: number): Promise<Buffer> {
-  const maxOutputLength = Math.min(Math.max(1, Math.floor(limit)), 2 ** 32 - 1);
-  return new Promise((resolve, reject) => {
-    codec.inBackground(bytes, { maxOutputLength, chunkSize: CHUNK_SIZE }, (error, result) =>
-      error ? reject(error) : resolve(result),
-    );
-  });
-}
-
-function zstdCodec(oneFrame: Codec['whole'], open: Codec['stream']): Codec {
-  const tooLarge = (): Error => Object.assign(new Error('too large'), { code: 'ERR_BUFFER_TOO_LARGE' });
-  const stream: Codec['stream'] = ({ chunkSize }) => new ZstdDecoder(() => open({ chunkSize }));
-  return {
-    stream,
-    whole(bytes, options): Buffer {
-      const [first] = new ZstdFrames().split(bytes);
-      // Anything but exactly one complete frame is reported as too large, so that it is decoded in the background.
-      if (first?.[1] !== true || first[0].length < bytes.length) throw tooLarge();
-      return oneFrame(bytes, options);
-    },
-    inBackground(bytes, options, done): void {
-      const parts: Buffer[] = [];
-      let size = 0;
-      const decoder = stream(options);
-      decoder.on('data', (chunk: Buffer) => {
-        if ((size += chunk.length) > options.maxOutputLength) decoder.destroy(tooLarge());
-        else parts.push(chunk);
-      });
-      decoder.on('error', (error) => done(error, bytes)).on('end', () => done(null, Buffer.concat(parts)));
-      decoder.end(bytes);
-    },
-  };
 }

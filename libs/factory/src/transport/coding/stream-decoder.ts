@@ -1,5 +1,7 @@
-import type { Transform } from 'node:stream';
-import { CHUNK_SIZE, type Coding } from './content-coding.js';
+import { type Coding, decodeChunks } from './content-coding.js';
+import type { Chunks } from './engine.js';
+
+const CHUNK_SIZE = 64 * 1024;
 
 /** Takes a body chunk by chunk. After `write` returns false, the writer waits to be resumed. */
 export interface Sink {
@@ -9,60 +11,86 @@ export interface Sink {
   truncate(error: Error): void;
 }
 
-/** Decodes one content coding as the body arrives, with back-pressure from its sink. */
+/** The writer of the encoded bytes. */
+export interface DecoderSource {
+  resume(): void;
+  onDecodeError(error: unknown): void;
+}
+
+/** Undoes a body's content codings as it arrives, with back-pressure from its sink. */
 export class StreamDecoder implements Sink {
-  /** Asks the writer for more input. */
-  resumeSource: () => void = () => undefined;
-  private transform: Transform | undefined = undefined;
+  private queue: Buffer[] = [];
+  private queued = 0;
+  private ended = false;
   private failure: Error | undefined = undefined;
+  private destroyed = false;
+  private onInput: (() => void) | undefined = undefined;
+  private onDemand: (() => void) | undefined = undefined;
 
   constructor(
-    private readonly coding: Coding,
+    codings: readonly Coding[],
+    private readonly source: DecoderSource,
     private readonly sink: Sink,
-    private readonly onError: (error: unknown) => void,
-  ) {}
+  ) {
+    void this.pump(codings.reduce((chunks, coding) => decodeChunks(coding, chunks, CHUNK_SIZE), this.input()));
+  }
 
   write(chunk: Buffer): boolean {
-    if (chunk[0] === undefined) return true;
-    this.transform ??= this.open(chunk[0]);
-    // Bytes after the end of the compressed data are padding, and zlib accepts no more input.
-    return this.transform.readableEnded || this.transform.write(chunk);
+    this.queue.push(chunk);
+    this.onInput?.();
+    return (this.queued += chunk.length) < CHUNK_SIZE;
   }
 
-  /** An empty body is empty under any coding. */
   end(): void {
-    if (this.transform === undefined) this.sink.end();
-    else this.transform.end();
+    this.ended = true;
+    this.onInput?.();
   }
 
-  /** Flushes without ending the input, because zlib would then fail and drop decoded bytes that are still unread. */
   truncate(error: Error): void {
-    const { transform } = this;
     this.failure = error;
-    if (transform === undefined || transform.readableEnded) this.sink.truncate(error);
-    else transform.write(Buffer.alloc(0), () => transform.push(null));
+    this.onInput?.();
   }
 
+  /** The sink wants more. */
   resume(): void {
-    this.transform?.resume();
+    this.onDemand?.();
   }
 
   destroy(): void {
-    this.transform?.destroy();
+    this.destroyed = true;
+    this.queue = [];
+    this.truncate(new Error('the body was discarded'));
+    this.onDemand?.();
   }
 
-  private open(firstByte: number): Transform {
-    const transform = this.coding(firstByte).stream({ chunkSize: CHUNK_SIZE });
-    return transform
-      .on('data', (chunk: Buffer) => {
-        if (!this.sink.write(chunk)) transform.pause();
-      })
-      .on('drain', () => this.resumeSource())
-      .on('end', () => {
-        if (this.failure === undefined) this.sink.end();
-        else this.sink.truncate(this.failure);
-        this.resumeSource();
-      })
-      .on('error', this.onError);
+  private async *input(): Chunks {
+    for (;;) {
+      const { queue } = this;
+      const [first] = queue;
+      if (first !== undefined) {
+        this.queue = [];
+        this.queued = 0;
+        this.source.resume();
+        yield queue.length === 1 ? first : Buffer.concat(queue);
+      } else if (this.failure !== undefined) throw this.failure;
+      else if (this.ended) return;
+      else await new Promise<void>((resolve) => (this.onInput = resolve));
+    }
+  }
+
+  private async pump(decoded: Chunks): Promise<void> {
+    try {
+      for await (const chunk of decoded) {
+        if (this.destroyed) return;
+        // Made before the write, since the sink may ask for more, or be destroyed, while it takes the chunk.
+        const demand = new Promise<void>((resolve) => (this.onDemand = resolve));
+        if (!this.sink.write(chunk)) await demand;
+      }
+      if (!this.destroyed) this.sink.end();
+    } catch (error) {
+      if (this.destroyed) return;
+      if (error === this.failure) this.sink.truncate(error as Error);
+      else this.source.onDecodeError(error);
+    }
   }
 }

@@ -1,5 +1,5 @@
-import { once } from 'node:events';
-import { Transform } from 'node:stream';
+import type { ByteReader } from './byte-reader.js';
+import { type Chunks, cutOff, type Engine, isBlank, MAX_BLANKS } from './engine.js';
 
 const MAGIC = 0xfd2fb528;
 const SKIPPABLE = 0x184d2a5;
@@ -11,21 +11,35 @@ export class ZstdFrames {
   private inFrame = false;
   private last = false;
   private checksum = 0;
+  /** Whether the frame may end at a flush: it has a block, and does not state the size of its content. */
+  private flushable = false;
+  private sized = false;
+  private blanksLeft = 0;
 
-  get between(): boolean {
-    return !this.inFrame && this.header.length === 0;
+  /** Whether the data is whole if it ends here: between frames, at a flush, or with only its checksum missing. */
+  get mayEnd(): boolean {
+    if (this.header.length > 0) return false;
+    return !this.inFrame || (this.last ? this.skip <= this.checksum : this.skip === 0 && this.flushable);
   }
 
-  /** Cuts a chunk at the ends of frames. Throws for bytes that start no frame. */
+  /** Cuts a chunk at the ends of frames, and drops blanks after one. Throws for bytes that start no frame. */
   *split(chunk: Buffer): Generator<[piece: Buffer, endsFrame: boolean]> {
     let start = 0;
     for (let at = 0; at < chunk.length;) {
+      if (this.blanksLeft > 0 && isBlank(chunk[at])) {
+        this.blanksLeft--;
+        start = ++at;
+        continue;
+      }
+      this.blanksLeft = 0;
       const skipped = Math.min(this.skip, chunk.length - at);
       at += skipped;
       this.skip -= skipped;
       if (skipped === 0) this.readHeader(chunk.readUInt8(at++));
       if (!this.last || this.skip > 0) continue;
-      this.inFrame = this.last = false;
+      this.inFrame = this.last = this.flushable = false;
+      this.checksum = 0;
+      this.blanksLeft = MAX_BLANKS;
       yield [chunk.subarray(start, (start = at)), true];
     }
     if (start < chunk.length) yield [chunk.subarray(start), false];
@@ -38,11 +52,13 @@ export class ZstdFrames {
     if (this.inFrame) {
       const block = bytes.readUIntLE(0, 3);
       this.last = (block & 1) === 1;
+      this.flushable = !this.sized;
       this.skip = ((block & 6) === 2 ? 1 : block >> 3) + (this.last ? this.checksum : 0);
     } else if (bytes.readUInt32LE() === MAGIC) {
       const single = (byte >> 5) & 1;
       this.skip = 1 - single + ([0, 1, 2, 4][byte & 3] ?? 0) + ([single, 2, 4, 8][byte >> 6] ?? 0);
       this.checksum = byte & 4;
+      this.sized = byte >> 5 !== 0;
     } else if (bytes.readUInt32LE() >>> 4 !== SKIPPABLE) throw new Error('not a zstd frame');
     else if (length < 8) return;
     else [this.skip, this.last] = [bytes.readUInt32LE(4), true];
@@ -51,50 +67,21 @@ export class ZstdFrames {
   }
 }
 
-/** Decodes every frame of a body, each with a decoder of its own. */
-export class ZstdDecoder extends Transform {
-  private readonly frames = new ZstdFrames();
-  private frame: Transform | undefined = undefined;
-
-  constructor(private readonly open: () => Transform) {
-    super();
-  }
-
-  override _transform(chunk: Buffer, _: unknown, done: (error?: Error) => void): void {
-    this.feed(chunk).then(() => done(), done);
-  }
-
-  override _flush(done: (error?: Error) => void): void {
-    done(this.frames.between ? undefined : new Error('the last zstd frame is cut off'));
-  }
-
-  override _read(size: number): void {
-    this.frame?.resume();
-    super._read(size);
-  }
-
-  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.frame?.destroy();
-    done(error);
-  }
-
-  private async feed(chunk: Buffer): Promise<void> {
-    for (const [piece, endsFrame] of this.frames.split(chunk)) {
-      if (this.destroyed) return;
-      const frame = (this.frame ??= this.start());
-      if (!endsFrame) await new Promise((resolve) => frame.write(piece, resolve));
-      else {
-        await once(frame.end(piece), 'end');
-        this.frame = undefined;
+/** Decodes every frame of a body, each with an engine of its own. */
+export async function* unzstd(input: ByteReader, open: () => Engine): Chunks {
+  const frames = new ZstdFrames();
+  let engine: Engine | undefined;
+  try {
+    for (let chunk = await input.next(); chunk !== undefined; chunk = await input.next()) {
+      for (const [piece, endsFrame] of frames.split(chunk)) {
+        yield* (engine ??= open()).feed(piece);
+        if (!endsFrame) continue;
+        engine.close();
+        engine = undefined;
       }
     }
-  }
-
-  private start(): Transform {
-    const frame = this.open();
-    frame.on('error', (error) => this.destroy(error));
-    return frame.on('data', (chunk: Buffer) => {
-      if (!this.push(chunk)) frame.pause();
-    });
+    if (!frames.mayEnd) throw cutOff();
+  } finally {
+    engine?.close();
   }
 }
