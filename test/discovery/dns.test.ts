@@ -125,9 +125,25 @@ describe('SRV records', () => {
     expect(tally(texts)).toEqual({ 'http://a:1/': 2, 'http://b:2/': 2 });
   });
 
-  test('with the target "." offer nothing', async () => {
-    const { servers } = await serveDns(srv(name, '.', 0));
-    expect(await echoOf(dnsSrvResolver({ servers })).getText('http://catalog')).toBe('http://catalog/');
+  test('with the lone target "." fail the call, and no address record is asked for', async () => {
+    const dns = await serveDns(srv(name, '.', 0), address('catalog', '127.0.0.1'));
+    const { servers } = dns;
+    const client = echoClient({ discovery: { resolvers: [dnsSrvResolver({ servers }), dnsResolver({ servers })] } });
+    const error = await rejection(client.get('http://catalog'));
+    expect(error).toMatchObject({ code: 'NameResolutionError', requestSent: false });
+    expect(error.message).toContain('the service is not offered');
+    expect(dns.questions).toEqual([`SRV ${name}`]);
+  });
+
+  test('with the lone target "." end the last good list, until the service is offered again', async () => {
+    const dns = await serveDns(srv(name, 'a', 1), srv(name, '.', 0));
+    const client = echoClient({ discovery: { resolvers: [dnsSrvResolver({ servers: dns.servers })], refresh: 10 } });
+    const outcome = () => client.getText('http://catalog').catch((error) => error.code);
+    expect(await outcome()).toBe('http://a:1/');
+    dns.records = [srv(name, '.', 0)];
+    await until(async () => (await outcome()) === 'NameResolutionError');
+    dns.records = [srv(name, 'b', 2)];
+    await until(async () => (await outcome()) === 'http://b:2/');
   });
 
   test("cannot choose the certificate's name, unless keepName is off", async () => {

@@ -13,6 +13,7 @@ import {
   withChannel,
   withPort,
 } from './dns-queries.js';
+import { ServiceAbsent } from './service-absent.js';
 import type { ServiceEndpoint, ServiceResolver } from './service-resolver.js';
 
 /** The options of `dnsSrvResolver()`. */
@@ -51,6 +52,8 @@ export function dnsSrvResolver(options: DnsSrvResolverOptions = {}): ServiceReso
         const host = (keepName ?? schemes[0] === 'https') ? withPort(name, port) : undefined;
         // A target of "." says that the service is not offered (RFC 2782).
         const offered = records.filter((record) => record.name !== '' && record.name !== '.');
+        if (offered.length === 0 && records.length > 0)
+          throw new ServiceAbsent('its SRV record has the target ".", so the service is not offered');
         const results = await Promise.allSettled(offered.map((record) => endpointsOf(record, channel, host)));
         const found = results.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
         const failure = results.find((result) => result.status === 'rejected');

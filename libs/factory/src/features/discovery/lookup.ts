@@ -6,6 +6,7 @@ import { formatDuration } from '../../support/duration.js';
 import { watchSignal } from '../../support/signal-watch.js';
 import type { Endpoint } from './balancer.js';
 import { type EndpointSettings, endpointsRule } from './endpoint-rule.js';
+import { ServiceAbsent } from './service-absent.js';
 import type { ServiceName } from './service-name.js';
 import type { ServiceResolverFn } from './service-resolver.js';
 
@@ -26,6 +27,8 @@ export interface Source {
 export interface Answer {
   readonly source: Source | undefined;
   readonly endpoints: readonly Endpoint[];
+  /** Set if the source says that the service is not offered. Calls then fail, and do not go to ordinary DNS. */
+  readonly absent?: ServiceAbsent | undefined;
 }
 
 /**
@@ -45,6 +48,7 @@ export async function lookUp(
       const found = endpointsRule.read((await querySource(source, service, signal)) ?? [], source.at);
       if (found.length > 0) return { source, endpoints: endpointsOf(service, found, source.at) };
     } catch (error) {
+      if (error instanceof ServiceAbsent) return { source, endpoints: [], absent: error };
       if (source === lastSource) throw error;
       failures.push(error);
     }

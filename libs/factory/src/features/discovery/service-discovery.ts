@@ -134,6 +134,7 @@ export class ServiceDiscovery implements FeatureState {
 
   private send(service: Service, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
     if (service.answer === undefined) return Promise.reject(unresolved(request, service.failure?.cause));
+    if (service.answer.absent !== undefined) return Promise.reject(unresolved(request, service.answer.absent));
     const endpoint = this.endpointFor(service.tiers, request);
     if (endpoint === undefined) return next(passedThrough(request));
     endpoint.inFlight++;

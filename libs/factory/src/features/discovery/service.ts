@@ -6,6 +6,7 @@ import { now, startTimer, type Timer } from '../../support/clock.js';
 import { printable } from '../../support/redaction.js';
 import { type Endpoint, rank } from './balancer.js';
 import { type Answer, lookUp, LookupTimeout, type Source } from './lookup.js';
+import { ServiceAbsent } from './service-absent.js';
 import type { ServiceName } from './service-name.js';
 
 /** How long calls wait for a fresh list in place of one that grew old while the client was idle. */
@@ -108,7 +109,7 @@ export class Service {
     lookup.release();
   }
 
-  private succeeded({ source, endpoints: found }: Answer): void {
+  private succeeded({ source, endpoints: found, absent }: Answer): void {
     const { refresh, scope } = this.context;
     const known = new Map(this.answer?.endpoints.map((endpoint) => [keyOf(endpoint), endpoint]));
     const current = new Map<string, Endpoint>();
@@ -118,11 +119,11 @@ export class Service {
       if (!current.has(key)) current.set(key, Object.assign(known.get(key) ?? endpoint, { priority, weight }));
     }
     const recovered = this.failure !== undefined && known.size > 0;
-    this.answer = { source, endpoints: [...current.values()] };
+    this.answer = { source, endpoints: [...current.values()], absent };
     this.tiers = rank(this.answer.endpoints);
     this.failure = undefined;
     this.checkedAt = now();
-    this.dueAt = this.checkedAt + (source === undefined ? Math.min(refresh, NEGATIVE_TTL) : refresh);
+    this.dueAt = this.checkedAt + (found.length === 0 ? Math.min(refresh, NEGATIVE_TTL) : refresh);
     if (recovered) scope.logger.log(`The endpoints of ${printable(this.origin)} are up to date again.`);
   }
 
@@ -146,7 +147,7 @@ function keyOf({ origin, prefix, host = '' }: Endpoint): string {
 
 /** The message of a user's error is left out: it may quote a registry's URL, with its token. */
 export function describeFailure(cause: unknown): string {
-  if (cause instanceof LookupTimeout) return cause.message;
+  if (cause instanceof LookupTimeout || cause instanceof ServiceAbsent) return cause.message;
   const { reason } = annotationsOf(cause);
   if (cause instanceof HttpClientConfigurationError && reason !== undefined) return reason.replace(/\.$/, '');
   const { code, name } = (cause ?? {}) as { code?: unknown; name?: unknown };
