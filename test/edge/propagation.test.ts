@@ -243,7 +243,9 @@ describe('propagate in a block of work', () => {
 
   it.each([
     [TRACEPARENT, TRACE_ID],
-    [` ${TRACEPARENT.toUpperCase()} `, TRACE_ID],
+    [` ${TRACEPARENT} `, TRACE_ID],
+    [TRACEPARENT.toUpperCase(), 'c'],
+    [`${TRACEPARENT}-more`, 'c'],
     [`01${TRACEPARENT.slice(2)}-later`, TRACE_ID],
     [`ff${TRACEPARENT.slice(2)}`, 'c'],
     [TRACEPARENT.replace(TRACE_ID, '0'.repeat(32)), 'c'],
