@@ -16,7 +16,7 @@ export const deadline: HttpHandlerFn = (request, next) =>
 class CallSettlement extends Settlement {
   private reading: HttpResponse | undefined = undefined;
 
-  protected override receive(response: HttpResponse): void {
+  override receive(response: HttpResponse): void {
     if (this.settled || response.buffer !== undefined || (this.request.streaming && response.ok)) {
       super.receive(response);
       return;
@@ -29,7 +29,7 @@ class CallSettlement extends Settlement {
     );
   }
 
-  protected override fail(error: unknown): void {
+  override fail(error: unknown): void {
     this.reading?.discard();
     super.fail(error);
   }

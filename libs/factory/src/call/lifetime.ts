@@ -5,8 +5,12 @@ import { Cancellation } from '../support/cancellation.js';
 import { now, startTimer, type Timer } from '../support/clock.js';
 import { formatDuration } from '../support/duration.js';
 import type { Linked } from '../support/linked-list.js';
+import { afterPendingIo } from '../support/pending-io.js';
 import { watchSignal } from '../support/signal-watch.js';
 import type { Attempts } from './attempts.js';
+
+/** How long a call outlives its deadline after a stall of the event loop, to read an answer that has arrived. */
+const STALL_GRACE = 25;
 
 /** Knows the calls that have work under way, so that shutdown can wait for them. */
 export interface LifetimeRegistry {
@@ -29,6 +33,7 @@ export class Lifetime implements Linked<Lifetime> {
   private hasAnswer = false;
   private holds = 0;
   private timer: Timer | undefined = undefined;
+  private stopGrace: (() => void) | undefined = undefined;
   private watchers: Watcher[] | undefined = undefined;
   private stops: (() => void)[] | undefined = undefined;
   /** The streams that are request bodies: true for one to close after the work, false for one that a detached call took. */
@@ -62,7 +67,7 @@ export class Lifetime implements Linked<Lifetime> {
     this.registry.add(this);
     // A call that is just starting takes the full timeout: timers of equal length share one list in Node.
     const starting = !this.hasAnswer && this.parent === undefined;
-    this.timer = startTimer(() => this.expire(), starting ? this.timeout : this.cancellation.remaining);
+    this.timer = startTimer(() => this.onDeadline(), starting ? this.timeout : this.cancellation.remaining);
     if (!starting) this.checkDeadline();
     if (this.watchers !== undefined) this.stops = this.watchers.map((start) => start());
   }
@@ -84,7 +89,8 @@ export class Lifetime implements Linked<Lifetime> {
   /** A stream has no deadline after its headers. */
   stopDeadline(): void {
     clearTimeout(this.timer);
-    this.timer = undefined;
+    this.stopGrace?.();
+    this.timer = this.stopGrace = undefined;
   }
 
   /** Cancels the call if its time is up, though a busy event loop has not yet run the timer. */
@@ -169,6 +175,10 @@ export class Lifetime implements Linked<Lifetime> {
 
   private cancelledBy(signal: AbortSignal, status = this.call.attempts.receiving): Error {
     return this.call.fail(HttpCanceledException, 'the call was cancelled', { cause: signal.reason, status });
+  }
+
+  private onDeadline(): void {
+    this.stopGrace = afterPendingIo(this.cancellation.deadline, STALL_GRACE, () => this.expire());
   }
 
   private expire(): void {

@@ -2,7 +2,8 @@ import type { HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import type { Cancellation, CancelListener } from '../support/cancellation.js';
-import { startTimer } from '../support/clock.js';
+import { now, startTimer } from '../support/clock.js';
+import { afterPendingIo } from '../support/pending-io.js';
 
 /** Settles once, as the rest of the pipeline does. A cancelled request rejects even if a handler inside never settles. */
 export class Settlement implements CancelListener {
@@ -35,12 +36,12 @@ export class Settlement implements CancelListener {
     this.grace = setImmediate(() => this.fail(reason));
   }
 
-  protected receive(response: HttpResponse): void {
+  receive(response: HttpResponse): void {
     if (this.settle(response)) this.resolve(response);
     else response.discard();
   }
 
-  protected fail(error: unknown): void {
+  fail(error: unknown): void {
     if (this.settle(undefined)) this.reject(error);
   }
 
@@ -71,10 +72,13 @@ export function limitTime(
     const onTime = (): void => {
       if (cancellation.reason === undefined) expire(cancellation);
     };
-    const timer = startTimer(onTime, timeout);
+    const dueAt = now() + timeout;
+    let stopGrace: (() => void) | undefined;
+    const timer = startTimer(() => (stopGrace = afterPendingIo(dueAt, timeout, onTime)), timeout);
     if (timeout === 0) onTime();
     new Settlement(request.derive({ cancellation }), resolve, reject, (response) => {
       clearTimeout(timer);
+      stopGrace?.();
       // A body that is still coming must stay cancellable by the call.
       if (response?.buffer !== undefined || response === undefined) request.cancellation.unsubscribe(cancellation);
     }).run(next);
