@@ -81,9 +81,10 @@ describe('on real sockets', () => {
 describe('opening', () => {
   const alternating = (count: number) => repeat(count, (index) => (index % 2 === 0 ? 200 : 500));
   test.each<[string, CircuitBreakerOptions, Answer[], number, number | undefined]>([
-    ['half of 20 fail', {}, alternating(30), 0, 20],
-    ['just under half fail', {}, [200, ...alternating(40)], 0, undefined],
-    ['too few fall into the window', {}, alternating(40), 600, undefined],
+    ['half fail, and no threshold is set', {}, alternating(200), 0, undefined],
+    ['half of 20 fail', { failureRatio: 0.5 }, alternating(30), 0, 20],
+    ['just under half fail', { failureRatio: 0.5 }, [200, ...alternating(40)], 0, undefined],
+    ['too few fall into the window', { failureRatio: 0.5 }, alternating(40), 600, undefined],
     ['a longer window holds enough', { window: '20s' }, alternating(40), 600, 20],
     ['20 fail in a row, slowly', {}, repeat(30, () => 500), 5000, 20],
     ['a success ends the row', { consecutiveFailures: 3 }, [500, 500, 404, 500, 500, 500, 500], 0, 6],

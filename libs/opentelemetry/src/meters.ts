@@ -68,6 +68,7 @@ export class Meters {
     this.counters[event.type]?.add(1, {
       [CLIENT_NAME]: event.client,
       ...(event.type === 'rejection' && { 'error.type': event.code }),
+      ...(event.type === 'rejection' && event.reason && { 'http.client.rejection.reason': event.reason }),
     });
   }
 
@@ -89,7 +90,8 @@ export class Meters {
 }
 
 function readingsOf({ active, queued, connections, resilience }: HttpClientStats): Reading[] {
-  const held = (resilience?.concurrency?.queued ?? 0) + (resilience?.rateLimit?.waiting ?? 0);
+  const { concurrency, adaptiveConcurrency, rateLimit, pacing } = resilience ?? {};
+  const waiting = [queued, concurrency?.queued, adaptiveConcurrency?.queued, rateLimit?.waiting, pacing?.waiting];
   const breakers = BREAKER_STATES.map((state): Reading => ({
     level: 'breakers',
     attributes: { 'http.client.circuit_breaker.state': state },
@@ -97,7 +99,7 @@ function readingsOf({ active, queued, connections, resilience }: HttpClientStats
   }));
   return [
     { level: 'active', value: active },
-    { level: 'queued', value: queued + held },
+    { level: 'queued', value: waiting.reduce<number>((sum, count = 0) => sum + count, 0) },
     {
       level: 'connections',
       attributes: { 'http.connection.state': 'active' },

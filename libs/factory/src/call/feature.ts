@@ -30,6 +30,8 @@ export interface FeatureScope<Event = never> extends ClientScope<Event>, CallOwn
   readonly origins: OriginPolicy;
   /** The client's `headers` option, with each `null` kept. */
   readonly headers: HttpHeadersInit;
+  /** The client's `connections.max`: the most requests in flight to one origin. */
+  readonly maxConnections: number;
   /** The inner end of the pipeline, past every handler and policy. */
   readonly transport: { readonly send: HttpNext };
   /** The client's instance of another feature. */

@@ -76,6 +76,10 @@ export class ClientEngine implements FeatureScope<HttpClientEvent> {
     this.warnOfUnusedProxy(host);
   }
 
+  get maxConnections(): number {
+    return this.settings.connections.max;
+  }
+
   use<State>({ option, create }: FeatureMaker<State>): State {
     if (!this.features.has(option))
       this.features.set(option, create(this.settings[option as keyof ClientSettings] as never, this as never));

@@ -25,7 +25,7 @@ const CASES: HttpClientOptions[] = [
   },
   { resilience: { circuitBreaker: { failureRatio: 0.1, minimumCalls: 2, consecutiveFailures: 3, breakDuration: 4 } } },
   { resilience: { concurrency: { max: 1, maxQueued: 2 }, rateLimit: { limit: 1, per: '1m', maxWait: 0 } } },
-  { resilience: { pacing: true } },
+  { resilience: { pacing: true, throttle: false, adaptiveConcurrency: true }, discovery: { balance: 'latency' } },
   { resilience: { pacing: { maxWait: '5s' } } },
   { resilience: { hedging: { delay: 1, maxAttempts: 3 }, attemptTimeout: 5, retry: { budget: false } } },
   { resilience: { hedging: true, attemptTimeout: false, retry: false, circuitBreaker: false, fallback: false } },

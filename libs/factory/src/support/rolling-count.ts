@@ -12,10 +12,10 @@ export class RollingCount {
     this.span = window / BUCKETS;
   }
 
-  add(time: number): void {
+  add(time: number, count = 1): void {
     if (time >= this.endsAt) this.advance(time);
-    this.buckets[this.current] = (this.buckets[this.current] ?? 0) + 1;
-    this.sum++;
+    this.buckets[this.current] = (this.buckets[this.current] ?? 0) + count;
+    this.sum += count;
   }
 
   total(time: number): number {

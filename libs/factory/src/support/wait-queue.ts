@@ -25,6 +25,13 @@ export class WaitQueue {
     waiter?.admit();
     return waiter !== undefined;
   }
+
+  /** Admits the newest waiter, out of turn. Returns false if the queue is empty. */
+  admitNewest(): boolean {
+    const waiter = this.waiters.last;
+    waiter?.admit();
+    return waiter !== undefined;
+  }
 }
 
 class Waiter implements Linked<Waiter>, CancelListener {

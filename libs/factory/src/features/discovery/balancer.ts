@@ -1,20 +1,12 @@
-/** One address of a service. A refresh that lists the endpoint again reuses the object, so its counts are kept. */
-export interface Endpoint {
-  readonly origin: string;
-  /** Goes before the request's path. Empty, or with a slash only at its start. */
-  readonly prefix: string;
-  readonly host: string | undefined;
-  priority: number;
-  weight: number;
-  inFlight: number;
-  /** The current weight in smooth weighted round robin: how far the endpoint is behind its share of requests. */
-  credit: number;
-}
+import { now } from '../../support/clock.js';
+import { type Endpoint, loadOf, shareOf, type Usable } from './endpoint.js';
+import { betterOfTwo } from './latency-balancer.js';
 
-export type Balance = 'round-robin' | 'fewest-in-flight';
+export type Balance = 'round-robin' | 'fewest-in-flight' | 'latency';
 
-/** Whether an endpoint may take this request. */
-export type Usable = (endpoint: Endpoint) => boolean;
+const BY_STATE = { 'fewest-in-flight': leastBusy, latency: betterOfTwo };
+/** A lower share of failures is ignored, so that a single failure does not take an endpoint out of turn. */
+const FAILING = 0.3;
 
 /** Groups of endpoints in order of preference: by priority, and within one, those with a weight of 0 last. */
 export function rank(endpoints: readonly Endpoint[]): Endpoint[][] {
@@ -31,7 +23,7 @@ export function rank(endpoints: readonly Endpoint[]): Endpoint[][] {
 /** An endpoint from the first group that has a usable one. */
 export function choose(tiers: readonly Endpoint[][], balance: Balance, usable: Usable): Endpoint | undefined {
   for (const tier of tiers) {
-    const chosen = balance === 'round-robin' ? nextInTurn(tier, usable) : leastBusy(tier.filter(usable));
+    const chosen = balance === 'round-robin' ? nextInTurn(tier, usable) : BY_STATE[balance](tier.filter(usable));
     if (chosen !== undefined) return chosen;
   }
   return undefined;
@@ -43,24 +35,23 @@ function nextInTurn(tier: readonly Endpoint[], usable: Usable): Endpoint | undef
   let total = 0;
   for (const endpoint of tier) {
     if (!usable(endpoint)) continue;
-    endpoint.credit += share(endpoint);
-    total += share(endpoint);
+    endpoint.credit += shareOf(endpoint);
+    total += shareOf(endpoint);
     if (chosen === undefined || endpoint.credit > chosen.credit) chosen = endpoint;
   }
   if (chosen !== undefined) chosen.credit -= total;
   return chosen;
 }
 
-// Endpoints with equal load take turns, or a client with little traffic would send everything to the first.
 function leastBusy(tier: readonly Endpoint[]): Endpoint | undefined {
-  const least = tier.reduce((lowest, endpoint) => Math.min(lowest, load(endpoint)), Infinity);
-  return nextInTurn(tier, (endpoint) => load(endpoint) === least);
-}
-
-function load(endpoint: Endpoint): number {
-  return endpoint.inFlight / share(endpoint);
-}
-
-function share({ weight }: Endpoint): number {
-  return weight === 0 ? 1 : weight;
+  const time = now();
+  const mean = tier.reduce((sum, endpoint) => sum + loadOf(endpoint), 0) / tier.length;
+  // An endpoint that fails fast has nothing in flight, so its failures count as load.
+  const cost = (endpoint: Endpoint): number => {
+    const failures = endpoint.health.failureShare(time);
+    return loadOf(endpoint) + (failures < FAILING ? 0 : failures * 4 * (mean + 1));
+  };
+  const least = tier.reduce((lowest, endpoint) => Math.min(lowest, cost(endpoint)), Infinity);
+  // Endpoints with equal load take turns, or a client with little traffic would send everything to the first.
+  return nextInTurn(tier, (endpoint) => cost(endpoint) === least);
 }

@@ -21,7 +21,7 @@ export interface DiscoveryOptions {
   /** How old a list may get before a call starts a lookup in the background. Default: 60 s. */
   refresh?: Duration | undefined;
   /** How requests are spread over a service's endpoints. Default: `'round-robin'`. */
-  balance?: 'round-robin' | 'fewest-in-flight' | undefined;
+  balance?: 'round-robin' | 'fewest-in-flight' | 'latency' | undefined;
 }
 
 function isResolver(value: unknown): boolean {
@@ -39,7 +39,7 @@ export const discoveryRule = switchable(
     services: withDefault(servicesRule, {}),
     resolvers: withDefault(listOf(resolverRule), []),
     refresh: withDefault(duration(), 60_000),
-    balance: withDefault(oneOf('round-robin', 'fewest-in-flight'), 'round-robin'),
+    balance: withDefault(oneOf('round-robin', 'fewest-in-flight', 'latency'), 'round-robin'),
   }),
   false,
 );

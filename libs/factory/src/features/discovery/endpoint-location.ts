@@ -1,7 +1,7 @@
 import type { HttpResponse } from '../../message/http-response.js';
 import { resolveReference, type Target } from '../../message/url/url.js';
 import { orUndefined } from '../../support/or-undefined.js';
-import type { Endpoint } from './balancer.js';
+import type { Endpoint } from './endpoint.js';
 
 /** The target of a redirect; `undefined` if `Location` is missing or invalid, which the redirects step reports. */
 export function locationOf({ headers }: HttpResponse, base: string): Target | undefined {

@@ -4,7 +4,8 @@ import { Cancellation } from '../../support/cancellation.js';
 import { startTimer } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
 import { watchSignal } from '../../support/signal-watch.js';
-import type { Endpoint } from './balancer.js';
+import type { Endpoint } from './endpoint.js';
+import { EndpointHealth } from './endpoint-health.js';
 import { type EndpointSettings, endpointsRule } from './endpoint-rule.js';
 import { ServiceAbsent } from './service-absent.js';
 import type { ServiceName } from './service-name.js';
@@ -77,7 +78,8 @@ async function querySource(source: Source, service: ServiceName, stop: AbortSign
 function endpointsOf({ schemes }: ServiceName, found: readonly EndpointSettings[], at: OptionPath): Endpoint[] {
   const all = found.map(({ url, host, priority, weight }): Endpoint => {
     const { origin, path } = parseTarget(isAbsoluteUrl(url) ? url : `${schemes[0]}://${url}`);
-    return { origin, prefix: path.replace(/\/$/, ''), host, priority, weight, inFlight: 0, credit: 0 };
+    const state = { inFlight: 0, credit: 0, health: new EndpointHealth(), setAside: undefined };
+    return { origin, prefix: path.replace(/\/$/, ''), host, priority, weight, ...state };
   });
   for (const scheme of [...schemes, 'https']) {
     const matching = all.filter(({ origin }) => origin.startsWith(`${scheme}:`));

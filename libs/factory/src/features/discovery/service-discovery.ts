@@ -1,4 +1,4 @@
-import { callOf, CallSlot } from '../../call/call.js';
+import { callOf } from '../../call/call.js';
 import type { ClientScope } from '../../call/client-scope.js';
 import type { Feature, FeatureState } from '../../call/feature.js';
 import { withLease } from '../../call/lease.js';
@@ -10,23 +10,24 @@ import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import type { Target } from '../../message/url/url.js';
 import { OptionPath } from '../../options/option-path.js';
+import { now } from '../../support/clock.js';
 import type { CircuitBreaker } from '../resilience/breaker/circuit-breaker.js';
-import { resilienceFeature } from '../resilience/resilience.js';
-import { type Balance, choose, type Endpoint, type Usable } from './balancer.js';
+import { failed, isTransientStatus, isUpstreamTimeout } from '../resilience/outcome.js';
+import { type Policies, resilienceFeature } from '../resilience/resilience.js';
+import { verdictOn } from '../resilience/verdict.js';
 import { discoveryRule, type DiscoverySettings } from './discovery-options.js';
-import { isOnEndpoint, locationOf, pathBelow } from './endpoint-location.js';
+import type { Endpoint } from './endpoint.js';
+import { EndpointChoice } from './endpoint-choice.js';
+import type { EndpointOutcome } from './endpoint-health.js';
+import { isOnEndpoint, pathBelow } from './endpoint-location.js';
 import { listedResolver } from './listed-services.js';
 import type { Source } from './lookup.js';
+import { onOutlierAnswer, onOutlierProbe } from './outliers.js';
 import { describeFailure, Service, type ServiceContext } from './service.js';
 import { parseServiceName, passThroughOrigin } from './service-name.js';
 import { variableResolver } from './variable-resolver.js';
 
 const MAX_NAMES = 1000;
-
-/** The origins that a call's current hop has tried, oldest first. */
-const triedOrigins = new CallSlot<readonly string[]>();
-/** The target of the last redirect that a call got from an endpoint. */
-const lastLocation = new CallSlot<Target | undefined>();
 
 /** The services that a client has resolved. Names that went to ordinary DNS are not listed. */
 export interface DiscoveryStats {
@@ -40,6 +41,8 @@ export interface DiscoveryStats {
       readonly priority: number;
       readonly weight: number;
       readonly inFlight: number;
+      /** Present while the endpoint is set aside, because it hangs or is far slower than the others. */
+      readonly outlier?: true;
     }[];
   }[];
 }
@@ -48,23 +51,19 @@ export interface DiscoveryStats {
 export const discoveryFeature: Feature<'discovery', DiscoverySettings | undefined, ServiceDiscovery | undefined> = {
   option: 'discovery',
   rule: discoveryRule,
-  create: (settings, scope) => settings && new ServiceDiscovery(settings, scope, scope.use(resilienceFeature).breaker),
+  create: (settings, scope) => settings && new ServiceDiscovery(settings, scope, scope.use(resilienceFeature)),
 };
 
 export class ServiceDiscovery implements FeatureState {
   private readonly services = new Map<string, Service>();
   private readonly context: ServiceContext;
-  private readonly balance: Balance;
-  private readonly isClosed: Usable;
+  private readonly breaker: CircuitBreaker | undefined;
+  private readonly choice: EndpointChoice;
 
-  constructor(
-    settings: DiscoverySettings,
-    scope: ClientScope,
-    private readonly breaker: CircuitBreaker | undefined,
-  ) {
+  constructor(settings: DiscoverySettings, scope: ClientScope, policies: Policies) {
     this.context = { sources: sourcesOf(settings, scope.name), refresh: settings.refresh, scope, busy: new Set() };
-    this.balance = settings.balance;
-    this.isClosed = ({ origin }) => breaker?.isOpen(origin) !== true;
+    this.breaker = policies.breaker;
+    this.choice = new EndpointChoice(settings.balance, policies);
   }
 
   readonly step: HttpHandlerFn = (request, next) => {
@@ -82,7 +81,8 @@ export class ServiceDiscovery implements FeatureState {
     const service = request.foreign ? undefined : this.services.get(request.origin);
     const endpoint = service?.tiers[0]?.[0];
     if (service === undefined || endpoint === undefined) return this.breaker.refusal(passedThrough(request));
-    if (service.tiers.some((tier) => tier.some(this.isClosed))) return undefined;
+    if (service.tiers.some((tier) => tier.some(({ origin }) => this.breaker?.refuses(request, origin) === false)))
+      return undefined;
     // A refused request must still drive the refresh, which may find new endpoints.
     return service.use() === undefined ? this.breaker.refusal(routed(request, endpoint)) : undefined;
   }
@@ -100,11 +100,12 @@ export class ServiceDiscovery implements FeatureState {
     const services = resolved.map(({ origin, failure, tiers }) => ({
       origin,
       stale: failure !== undefined,
-      endpoints: tiers.flat().map(({ origin, prefix, priority, weight, inFlight }) => ({
+      endpoints: tiers.flat().map(({ origin, prefix, priority, weight, inFlight, setAside }) => ({
         url: origin + prefix,
         priority,
         weight,
         inFlight,
+        ...(setAside && { outlier: true as const }),
       })),
     }));
     return { discovery: { services } };
@@ -135,49 +136,24 @@ export class ServiceDiscovery implements FeatureState {
   private send(service: Service, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
     if (service.answer === undefined) return Promise.reject(unresolved(request, service.failure?.cause));
     if (service.answer.absent !== undefined) return Promise.reject(unresolved(request, service.answer.absent));
-    const endpoint = this.endpointFor(service.tiers, request);
+    const time = now();
+    if (this.breaker !== undefined) service.outliers.sweep(service.tiers, time);
+    const endpoint = this.choice.endpointFor(service.tiers, request, time);
     if (endpoint === undefined) return next(passedThrough(request));
-    endpoint.inFlight++;
+    if (endpoint.inFlight++ === 0) endpoint.health.silentSince = time;
+    if (endpoint.setAside !== undefined) onOutlierProbe(endpoint.setAside, time);
     return withLease(routed(request, endpoint), next, () => endpoint.inFlight--).then(
       (response) => {
-        if (response.status >= 301 && response.status <= 308)
-          lastLocation.set(request.call, locationOf(response, request.url));
+        record(service, endpoint, isTransientStatus(response.status) ? 'failure' : 'answer', time);
+        this.choice.noteRedirect(request, response);
         return response;
       },
       (error: unknown) => {
+        record(service, endpoint, outcomeOf(request, error), time);
         if (isUnreachable(error)) service.refreshSoon();
         throw error;
       },
     );
-  }
-
-  private endpointFor(tiers: readonly Endpoint[][], request: HttpRequest): Endpoint | undefined {
-    const { call, attempt } = request;
-    if (tiers.length === 0) return undefined;
-    const tried = attempt === 1 ? undefined : triedOrigins.get(call);
-    const endpoint =
-      (tried === undefined ? this.redirectedTo(tiers, request) : this.retryEndpoint(tiers, tried)) ??
-      choose(tiers, this.balance, this.isClosed) ??
-      // Every breaker is open. Choose an endpoint anyway, so that its breaker rejects the request with `CircuitOpen`.
-      choose(tiers, this.balance, () => true);
-    if (endpoint !== undefined)
-      triedOrigins.set(call, tried === undefined ? [endpoint.origin] : [...tried, endpoint.origin]);
-    return endpoint;
-  }
-
-  /** The endpoint that a redirect named. Another one, such as a leader's follower, would only redirect there again. */
-  private redirectedTo(tiers: readonly Endpoint[][], { call, redirected }: HttpRequest): Endpoint | undefined {
-    const target = redirected === true ? lastLocation.get(call) : undefined;
-    return (
-      target && choose(tiers, this.balance, (endpoint) => isOnEndpoint(target, endpoint) && this.isClosed(endpoint))
-    );
-  }
-
-  /** An endpoint that the call has not tried, or else any but the last one tried. */
-  private retryEndpoint(tiers: readonly Endpoint[][], tried: readonly string[]): Endpoint | undefined {
-    const apartFrom = (origins: readonly string[]): Endpoint | undefined =>
-      choose(tiers, this.balance, (endpoint) => !origins.includes(endpoint.origin) && this.isClosed(endpoint));
-    return apartFrom(tried) ?? apartFrom(tried.slice(-1));
   }
 }
 
@@ -209,6 +185,18 @@ function unresolved(request: HttpRequest, cause: unknown): HttpRequestException 
   call.attempts.begin();
   const reason = `the service's endpoints could not be found: ${describeFailure(cause)}`;
   return call.fail(HttpRequestException, reason, { code: 'NameResolutionError', cause });
+}
+
+function record(service: Service, endpoint: Endpoint, outcome: EndpointOutcome, startedAt: number): void {
+  const time = now();
+  endpoint.health.record(outcome, time - startedAt, time);
+  if (outcome === 'answer' && endpoint.setAside !== undefined)
+    onOutlierAnswer(endpoint, time - startedAt, service.tiers);
+}
+
+function outcomeOf(request: HttpRequest, error: unknown): EndpointOutcome {
+  if (error instanceof HttpTimeoutException) return isUpstreamTimeout(request, error) ? 'timeout' : 'abandoned';
+  return verdictOn(failed(request, error)) === 'failure' ? 'failure' : 'abandoned';
 }
 
 function isUnreachable(error: unknown): boolean {

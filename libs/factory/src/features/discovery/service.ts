@@ -4,8 +4,10 @@ import { HttpClientConfigurationError } from '../../errors/configuration-error.j
 import { runDetached } from '../../support/async-context.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import { printable } from '../../support/redaction.js';
-import { type Endpoint, rank } from './balancer.js';
+import { rank } from './balancer.js';
+import type { Endpoint } from './endpoint.js';
 import { type Answer, lookUp, LookupTimeout, type Source } from './lookup.js';
+import { Outliers } from './outliers.js';
 import { ServiceAbsent } from './service-absent.js';
 import type { ServiceName } from './service-name.js';
 
@@ -41,6 +43,7 @@ export class Service {
   /** The last good answer. */
   answer: Answer | undefined = undefined;
   tiers: Endpoint[][] = [];
+  readonly outliers = new Outliers();
   /** Set while lookups fail. */
   failure: { readonly cause: unknown; readonly count: number } | undefined = undefined;
   usedAt = 0;
@@ -116,6 +119,7 @@ export class Service {
     for (const endpoint of found) {
       const { priority, weight } = endpoint;
       const key = keyOf(endpoint);
+      if (known.size > 0) endpoint.health.joinedAt = now();
       if (!current.has(key)) current.set(key, Object.assign(known.get(key) ?? endpoint, { priority, weight }));
     }
     const recovered = this.failure !== undefined && known.size > 0;

@@ -5,6 +5,7 @@ import { HttpProtocolException, HttpRejectedException, HttpTimeoutException } fr
 import type { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
+import { now } from '../../support/clock.js';
 import { isThenable } from '../../support/records.js';
 
 /** How one attempt ended: with a response of any status, or with an exception. */
@@ -18,6 +19,9 @@ export type OutcomePredicate = (outcome: AttemptOutcome) => boolean | undefined 
 // RFC 9113 §7: NO_ERROR, INTERNAL_ERROR, REFUSED_STREAM, CANCEL and ENHANCE_YOUR_CALM. The rest mean a broken peer.
 const TRANSIENT_HTTP2_ERRORS = new Set([0, 2, 7, 8, 11]);
 const BROKEN_HANDSHAKES = new Set<unknown>(['ECONNRESET', 'EPIPE', 'ETIMEDOUT']);
+
+/** A deadline that is noticed this many milliseconds late shows that the event loop was stalled. */
+const STALL = 250;
 
 export function isTransientStatus(status: number): boolean {
   return status >= 408 && (status === 408 || status === 429 || status === 500 || (status >= 502 && status <= 504));
@@ -42,6 +46,11 @@ export function isTransient({ response, error }: AttemptOutcome): boolean {
     default:
       return false;
   }
+}
+
+/** Whether a request ran out of time, and not because this process was stalled when its deadline came. */
+export function isUpstreamTimeout(request: HttpRequest, error: unknown): boolean {
+  return error instanceof HttpTimeoutException && now() - request.cancellation.deadline < STALL;
 }
 
 /** Whether this call was rejected by its own client. The rejection of a nested call counts as a handler's error. */

@@ -1,9 +1,9 @@
 import { type CallRule, settingsOf } from '../../call/feature.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import { OptionPath } from '../../options/option-path.js';
-import type { Read, Rule } from '../../options/option-rule.js';
+import { optional, type Read, type Rule } from '../../options/option-rule.js';
 import { group, orOff, overrides, switchable } from '../../options/shape-rules.js';
-import { adaptBoolean, callback, duration } from '../../options/value-rules.js';
+import { adaptBoolean, callback, duration, flag } from '../../options/value-rules.js';
 import type { Duration } from '../../support/duration.js';
 import { breakerRule, type CircuitBreakerOptions } from './breaker/breaker-options.js';
 import { type ConcurrencyOptions, concurrencyRule } from './concurrency/concurrency-limit.js';
@@ -19,15 +19,25 @@ import {
   STANDARD_RETRY,
 } from './retry/retry-options.js';
 
-/** Changes to the standard set, which is retry, circuit breaker and attempt timeout. `false` turns a part off. */
+export const STANDARD_ATTEMPT_TIMEOUT = 10_000;
+
+/** Changes to the standard set: retry, circuit breaker, throttle, adaptive concurrency and attempt timeout. `false` turns a part off. */
 export interface ResilienceOptions {
   /** Default: on. */
   retry?: RetryOptions | boolean | undefined;
   /** Default: on. */
   circuitBreaker?: CircuitBreakerOptions | boolean | undefined;
+  /** While an upstream sheds most of its load with 503, refuses the excess as `CircuitOpen`. Default: on, unless `circuitBreaker` is `false`. */
+  throttle?: boolean | undefined;
+  /**
+   * Limits the requests in flight once an upstream is seen to queue, or a route to hang. The excess waits for up to half
+   * of its remaining time, and is then `QueueFull`. Default: on, unless `circuitBreaker` is `false`.
+   */
+  adaptiveConcurrency?: boolean | undefined;
   /**
    * The longest that one attempt may take; for a stream, until the headers. A duration applies to every request.
-   * Default (`true`): 10 s, only for a request that could be retried, and not when `timeout` is above 30 s.
+   * Default (`true`): 10 s, only for a request that could be retried, and not when `timeout` is above 30 s. Under
+   * a `timeout` of 10 s or less, an overdue attempt is not cut off, but gets a second copy at half time.
    */
   attemptTimeout?: Duration | boolean | undefined;
   /** Default: off. */
@@ -65,6 +75,8 @@ const resilienceRule = switchable(
   group({
     retry: switchable(retryRule, true),
     circuitBreaker: switchable(breakerRule, true),
+    throttle: optional(flag),
+    adaptiveConcurrency: optional(flag),
     attemptTimeout: attemptTimeoutRule,
     concurrency: switchable(concurrencyRule, false),
     rateLimit: switchable(rateLimitRule, false),

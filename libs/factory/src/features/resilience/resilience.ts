@@ -1,5 +1,5 @@
-import type { ClientScope } from '../../call/client-scope.js';
-import { type Feature, type FeatureState, statsOf } from '../../call/feature.js';
+import { type Feature, type FeatureScope, type FeatureState, statsOf } from '../../call/feature.js';
+import { AdaptiveConcurrency } from './adaptive-concurrency/adaptive-concurrency.js';
 import { Admission } from './admission/admission.js';
 import { AttemptTimeout } from './attempt-timeout/attempt-timeout.js';
 import { CircuitBreaker } from './breaker/circuit-breaker.js';
@@ -10,6 +10,7 @@ import { RateLimit } from './rate-limit/rate-limit.js';
 import type { ResilienceEvent } from './resilience-events.js';
 import { resilienceOption, type ResilienceSettings } from './resilience-options.js';
 import { RetryPolicy } from './retry/retry-policy.js';
+import { Throttle } from './throttle/throttle.js';
 
 /** Retry, the circuit breaker, the attempt timeout and the other policies. */
 export const resilienceFeature: Feature<'resilience', ResilienceSettings | undefined, Policies, ResilienceEvent> = {
@@ -20,6 +21,8 @@ export const resilienceFeature: Feature<'resilience', ResilienceSettings | undef
 /** One client's policies. Retry and the attempt timeout are always there, since a call can turn them on for itself. */
 export class Policies implements FeatureState {
   readonly breaker: CircuitBreaker | undefined;
+  readonly throttle: Throttle | undefined;
+  readonly adaptiveConcurrency: AdaptiveConcurrency | undefined;
   readonly retry: RetryPolicy;
   readonly attemptTimeout: AttemptTimeout;
   readonly fallback: Fallback | undefined;
@@ -30,7 +33,7 @@ export class Policies implements FeatureState {
 
   constructor(
     private readonly settings: ResilienceSettings | undefined,
-    scope: ClientScope<ResilienceEvent>,
+    scope: FeatureScope<ResilienceEvent>,
   ) {
     const gates = [
       settings?.pacing && new Pacing(settings.pacing, scope),
@@ -39,11 +42,24 @@ export class Policies implements FeatureState {
     this.admission = gates.length === 0 ? undefined : new Admission(gates);
     const breakerScope = this.admission?.watchBreaker(scope) ?? scope;
     this.breaker = settings?.circuitBreaker && new CircuitBreaker(settings.circuitBreaker, breakerScope);
+    // A client that turns the breaker off has asked for no local refusals.
+    const { throttle = this.breaker !== undefined, adaptiveConcurrency = this.breaker !== undefined } = settings ?? {};
+    this.throttle = throttle ? new Throttle(scope) : undefined;
+    this.adaptiveConcurrency = adaptiveConcurrency ? new AdaptiveConcurrency(scope.maxConnections, scope) : undefined;
     this.retry = new RetryPolicy(settings, scope, this.breaker);
     this.attemptTimeout = new AttemptTimeout(scope);
     this.fallback = settings?.fallback && new Fallback(settings.fallback, scope);
     this.concurrency = settings?.concurrency && new ConcurrencyLimit(settings.concurrency, scope);
-    this.all = [this.retry, this.attemptTimeout, this.fallback, this.breaker, this.concurrency, ...gates];
+    this.all = [
+      this.retry,
+      this.attemptTimeout,
+      this.fallback,
+      this.breaker,
+      this.throttle,
+      this.adaptiveConcurrency,
+      this.concurrency,
+      ...gates,
+    ];
   }
 
   stats(): object | undefined {

@@ -6,12 +6,11 @@ import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import { formatDuration } from '../../../support/duration.js';
 import { about, type AttemptTimeoutEvent } from '../resilience-events.js';
-import { policiesOf } from '../resilience-options.js';
+import { policiesOf, STANDARD_ATTEMPT_TIMEOUT } from '../resilience-options.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 import { isHedgeable } from '../retry/hedging.js';
 import { isRepeatable } from '../retry/resend.js';
 
-const STANDARD_ATTEMPT_TIMEOUT = 10_000;
 /** A call with a longer `timeout` expects slow answers, so the standard attempt timeout does not apply to it. */
 const LONGEST_ORDINARY_TIMEOUT = 30_000;
 

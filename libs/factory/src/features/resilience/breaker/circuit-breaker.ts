@@ -1,49 +1,22 @@
-import type { Attempt } from '../../../call/attempts.js';
-import { callOf } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { rejectLocally } from '../../../call/rejection.js';
-import { untilCancelled } from '../../../call/settlement.js';
-import { annotationsOf } from '../../../errors/annotations.js';
-import type { HttpRequestError } from '../../../errors/http-request-error.js';
-import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
+import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
-import type { HttpResponse } from '../../../message/http-response.js';
 import { now } from '../../../support/clock.js';
 import { formatDuration } from '../../../support/duration.js';
 import { StateTable } from '../../../support/state-table.js';
-import {
-  answered,
-  type AttemptOutcome,
-  failed,
-  isTransientStatus,
-  type OutcomePredicate,
-  runPredicate,
-  unwrap,
-} from '../outcome.js';
 import type { ResilienceEvent } from '../resilience-events.js';
 import type { ResilienceStats } from '../resilience-stats.js';
 import type { BreakerSettings } from './breaker-options.js';
-import { BREAK_JITTER, Circuit, type Verdict } from './circuit.js';
+import { BreakerPermit } from './breaker-permit.js';
+import { BREAK_JITTER, Circuit } from './circuit.js';
 
 const MAX_ORIGINS = 10_000;
 /** How long an idle breaker is kept after its window and its break have passed. */
 const IDLE_TIME = 60_000;
 /** The `retryAfter` while a probe is in flight. It is an estimate, since the probe's duration is unknown. */
 const PROBE_WAIT = 1000;
-
-const ORIGIN_FAULTS = new Set<HttpRequestError>([
-  'NameResolutionError',
-  'ConnectionError',
-  'SecureConnectionError',
-  'ProxyTunnelError',
-  'VersionNegotiationError',
-  'TransportError',
-  'ResponseEnded',
-  'InvalidResponse',
-  'HttpProtocolError',
-  'Timeout',
-]);
 
 /** Refuses requests to an origin that is failing, so that callers fail fast and the origin can recover. */
 export class CircuitBreaker implements FeatureState {
@@ -55,7 +28,7 @@ export class CircuitBreaker implements FeatureState {
   ) {
     this.circuits = new StateTable(
       MAX_ORIGINS,
-      Math.max(settings.window, settings.breakDuration * (1 + BREAK_JITTER)) + IDLE_TIME,
+      Math.max(settings.thresholds?.window ?? 0, settings.breakDuration * (1 + BREAK_JITTER)) + IDLE_TIME,
       (origin) => new Circuit(origin, settings, scope),
       (circuit) => circuit.drop(),
     );
@@ -64,9 +37,10 @@ export class CircuitBreaker implements FeatureState {
   readonly step: HttpHandlerFn = (request, next) => {
     const time = now();
     const circuit = this.circuits.use(request.origin, time);
-    if (circuit.refuses(time)) return Promise.reject(this.refuse(request, circuit, time));
-    circuit.enter();
-    return new BreakerPermit(circuit, request).run(next, this.settings.isFailure);
+    const entry = circuit.entryFor(request, time);
+    if (entry === undefined) return Promise.reject(this.refuse(request, circuit, time));
+    circuit.enter(entry, time);
+    return new BreakerPermit(circuit, request, entry, time).run(next, this.settings.isFailure);
   };
 
   /** The counted `CircuitOpen` exception, if the request would be refused right now. It takes no probe. */
@@ -74,16 +48,19 @@ export class CircuitBreaker implements FeatureState {
     const circuit = this.circuits.entries.get(request.origin);
     if (circuit === undefined || circuit.state === 'closed') return undefined;
     const time = now();
-    return circuit.refuses(time) ? this.refuse(request, circuit, time) : undefined;
+    return circuit.entryFor(request, time) === undefined ? this.refuse(request, circuit, time) : undefined;
   }
 
-  isOpen(origin: string): boolean {
+  /** Whether this request would be refused now if it went to `origin`. */
+  refuses(request: HttpRequest, origin: string): boolean {
     const circuit = this.circuits.entries.get(origin);
-    return circuit !== undefined && circuit.state !== 'closed' && circuit.refuses(now());
+    return circuit !== undefined && circuit.state !== 'closed' && circuit.entryFor(request, now()) === undefined;
   }
 
-  openFor(origin: string): number {
-    return this.circuits.entries.get(origin)?.openFor(now()) ?? 0;
+  /** The milliseconds for which a request is likely to be refused. */
+  openFor(request: HttpRequest): number {
+    const circuit = this.circuits.entries.get(request.origin);
+    return circuit !== undefined && this.refuses(request, request.origin) ? circuit.openFor(now()) : 0;
   }
 
   stats(): Pick<ResilienceStats, 'breakers'> {
@@ -105,76 +82,4 @@ export class CircuitBreaker implements FeatureState {
     const retryAfter = left || Math.min(PROBE_WAIT, this.settings.breakDuration);
     return rejectLocally(this.scope, request, 'CircuitOpen', reason, retryAfter);
   }
-}
-
-/** Lets one attempt through a circuit, and reports how it ended. */
-class BreakerPermit {
-  private readonly generation: number;
-  private readonly earlier: Attempt | undefined;
-
-  constructor(
-    private readonly circuit: Circuit,
-    private readonly request: HttpRequest,
-  ) {
-    this.generation = circuit.generation;
-    this.earlier = callOf(request).attempts.last;
-  }
-
-  run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
-    const { request } = this;
-    // A probe must end on cancellation, or a handler that never settles would block every other request.
-    const sending = this.circuit.state === 'closed' ? next(request) : untilCancelled(request, next);
-    return sending.then(
-      (response) => {
-        if (isFailure !== undefined) return this.classify(isFailure, answered(request, response));
-        this.leave(verdictOnStatus(response.status));
-        return response;
-      },
-      (error: unknown) => {
-        const outcome = this.outcomeOf(error);
-        if (isFailure !== undefined && outcome !== undefined) return this.classify(isFailure, outcome);
-        this.leave(verdictOn(outcome));
-        throw error;
-      },
-    );
-  }
-
-  private outcomeOf(error: unknown): AttemptOutcome | undefined {
-    const outcome = failed(this.request, error);
-    // A timeout in the connection queue or in a handler is not a failure of the origin.
-    const neverTried =
-      outcome?.error?.code === 'Timeout' && callOf(this.request).attempts.since(this.earlier).length === 0;
-    return neverTried ? undefined : outcome;
-  }
-
-  private async classify(isFailure: OutcomePredicate, outcome: AttemptOutcome): Promise<HttpResponse> {
-    try {
-      const answer = (await runPredicate(isFailure, outcome)) ?? undefined;
-      if (answer === undefined) this.leave(verdictOn(outcome));
-      else this.leave(answer ? 'failure' : 'success');
-    } catch (error) {
-      // A timeout cancels the wait for an async predicate. The attempt must still count, so the standard rule applies.
-      this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'ignored');
-      throw error;
-    }
-    return unwrap(outcome);
-  }
-
-  private leave(verdict: Verdict): void {
-    this.circuit.leave(this.generation, verdict);
-  }
-}
-
-function verdictOn(outcome: AttemptOutcome | undefined): Verdict {
-  if (outcome === undefined) return 'ignored';
-  if (outcome.response !== undefined) return verdictOnStatus(outcome.response.status);
-  if (ORIGIN_FAULTS.has(outcome.error.code)) return 'failure';
-  const { policyStatus } = annotationsOf(outcome.error);
-  return policyStatus === undefined ? 'ignored' : verdictOnStatus(policyStatus);
-}
-
-// A 429 is about one caller's quota, not the origin's health.
-function verdictOnStatus(status: number): Verdict {
-  if (status === 429) return 'ignored';
-  return isTransientStatus(status) ? 'failure' : 'success';
 }

@@ -1,15 +1,32 @@
 import type { ClientScope } from '../../../call/client-scope.js';
+import type { HttpRequest } from '../../../message/http-request.js';
 import { now } from '../../../support/clock.js';
-import { RollingCount } from '../../../support/rolling-count.js';
 import type { KeyedState } from '../../../support/state-table.js';
 import type { BreakerState, BreakerStateEvent } from '../resilience-events.js';
+import type { Verdict } from '../verdict.js';
 import type { BreakerSettings } from './breaker-options.js';
+import type { CountedAttempt, OpeningRule } from './opening-rule.js';
+import { OutageRule } from './outage-rule.js';
+import { ThresholdRule } from './threshold-rule.js';
 
 const PROBES_TO_CLOSE = 3;
 export const BREAK_JITTER = 0.2;
+/** A probe that is unanswered for this long no longer holds back the next. */
+const PROBE_TIMEOUT = 3000;
+/** An early probe needs this many refusals since the last, and a pause of `share` of the outage so far or `minPause`. */
+const EARLY_PROBE = { refusals: 20, refusalsIfFlaky: 6, minPause: 50, share: 0.05 };
 
-/** How an attempt counts towards its origin's health. */
-export type Verdict = 'success' | 'failure' | 'ignored';
+/**
+ * Why an attempt was let through: the breaker was closed; it is the probe after a break; it is an early probe within
+ * a break; or its route has not failed.
+ */
+export type Entry = 'closed' | 'probe' | 'early' | 'spared';
+
+export interface AdmittedAttempt extends CountedAttempt {
+  readonly entry: Entry;
+  /** The circuit's `generation` when the attempt entered. */
+  readonly generation: number;
+}
 
 /** One origin's breaker. There is no timer: the first request after the break moves it from open to half-open. */
 export class Circuit implements KeyedState {
@@ -18,12 +35,14 @@ export class Circuit implements KeyedState {
   state: BreakerState = 'closed';
   /** Grows with each state change, so that an attempt from an earlier state cannot count as a probe or a failure. */
   generation = 0;
-  private readonly attempts: RollingCount;
-  private readonly failures: RollingCount;
-  /** Consecutive failures while closed; successful probes while half-open. */
-  private streak = 0;
+  private readonly rule: OpeningRule;
+  private goodProbes = 0;
+  private outageSince = 0;
   private openUntil = 0;
-  private probing = false;
+  /** The time before which no further probe goes, unless the last one ends. */
+  private probingUntil = 0;
+  private probedAt = 0;
+  private rejectedAtProbe = 0;
   private inFlight = 0;
 
   constructor(
@@ -31,8 +50,7 @@ export class Circuit implements KeyedState {
     private readonly settings: BreakerSettings,
     private readonly scope: ClientScope<BreakerStateEvent>,
   ) {
-    this.attempts = new RollingCount(settings.window);
-    this.failures = new RollingCount(settings.window);
+    this.rule = settings.thresholds === undefined ? new OutageRule() : new ThresholdRule(settings.thresholds);
   }
 
   get busy(): boolean {
@@ -48,27 +66,40 @@ export class Circuit implements KeyedState {
     return this.state === 'open' && time >= this.openUntil ? 'half-open' : this.state;
   }
 
-  refuses(time: number): boolean {
-    return this.probing || this.openFor(time) > 0;
+  /** On what ground the request may go now. `undefined` if it may not. */
+  entryFor(request: HttpRequest, time: number): Entry | undefined {
+    if (this.state === 'closed') return 'closed';
+    if (this.openFor(time) === 0 && time >= this.probingUntil) return 'probe';
+    if (!this.settings.quickRecovery) return undefined;
+    if (this.rule.spares(request)) return 'spared';
+    const pause = Math.max(EARLY_PROBE.minPause, (time - this.outageSince) * EARLY_PROBE.share);
+    const refusals = this.rule.flaky ? EARLY_PROBE.refusalsIfFlaky : EARLY_PROBE.refusals;
+    const due = this.rejected - this.rejectedAtProbe >= refusals && time - this.probedAt >= pause;
+    return due ? 'early' : undefined;
   }
 
-  /** Admits an attempt that `refuses` allowed. The caller must then call `leave` exactly once. */
-  enter(): void {
+  /** Admits an attempt. The caller must then call `leave` exactly once. */
+  enter(entry: Entry, time: number): void {
     this.inFlight++;
-    if (this.state === 'closed') return;
-    this.probing = true;
+    if (entry === 'closed' || entry === 'spared') return;
+    this.probedAt = time;
+    this.rejectedAtProbe = this.rejected;
+    if (entry === 'early') return;
+    this.probingUntil = time + PROBE_TIMEOUT;
     if (this.state === 'open') this.change('half-open');
   }
 
-  leave(generation: number, verdict: Verdict): void {
+  leave(attempt: AdmittedAttempt, verdict: Verdict): void {
     const time = (this.usedAt = now());
     this.inFlight--;
-    if (generation !== this.generation) return;
-    this.probing = false;
+    const current = attempt.generation === this.generation;
+    if (current && attempt.entry === 'probe') this.probingUntil = 0;
     if (verdict === 'ignored') return;
-    if (this.state === 'closed') this.count(verdict, time);
-    else if (verdict === 'failure') this.open(time);
-    else if (++this.streak === PROBES_TO_CLOSE) this.change('closed');
+    if (this.state === 'closed') {
+      if (current) this.count(attempt, verdict, time);
+    } else if (this.settings.quickRecovery) this.recoverQuickly(attempt, verdict, current, time);
+    else if (current && verdict === 'failure') this.open(time);
+    else if (current && ++this.goodProbes === PROBES_TO_CLOSE) this.close(attempt, time);
   }
 
   /** Called when the circuit is evicted. Listeners see an evicted circuit as closed. */
@@ -77,20 +108,31 @@ export class Circuit implements KeyedState {
     else this.change('closed');
   }
 
-  private count(verdict: Verdict, time: number): void {
-    this.attempts.add(time);
-    if (verdict === 'failure') this.failures.add(time);
-    this.streak = verdict === 'failure' ? this.streak + 1 : 0;
-    const { consecutiveFailures, minimumCalls, failureRatio } = this.settings;
-    const attempts = this.attempts.total(time);
-    const mostlyFails = attempts >= minimumCalls && this.failures.total(time) / attempts >= failureRatio;
-    if (this.streak >= consecutiveFailures || mostlyFails) this.open(time);
+  private count(attempt: CountedAttempt, verdict: Verdict, time: number): void {
+    const { rule } = this;
+    if (!(verdict === 'success' ? rule.onSuccess(attempt, time) : rule.onFailure(attempt, time, this.inFlight))) return;
+    this.outageSince = this.probedAt = time;
+    this.rejectedAtProbe = this.rejected;
+    this.open(time);
+  }
+
+  /** Any success disproves an outage, even that of an attempt from before the break. */
+  private recoverQuickly(attempt: AdmittedAttempt, verdict: Verdict, current: boolean, time: number): void {
+    if (verdict === 'success') {
+      if (this.state === 'open') this.change('half-open');
+      this.close(attempt, time);
+    } else if (attempt.entry === 'spared') this.rule.onFailure(attempt, time, this.inFlight);
+    else if (current && attempt.entry === 'probe') this.open(time);
+  }
+
+  private close(attempt: CountedAttempt, time: number): void {
+    this.rule.onRecovery(attempt, time);
+    this.change('closed');
   }
 
   private open(time: number): void {
     this.openUntil = time + this.settings.breakDuration * (1 + Math.random() * BREAK_JITTER);
-    this.attempts.clear();
-    this.failures.clear();
+    this.probingUntil = 0;
     this.change('open');
   }
 
@@ -98,7 +140,7 @@ export class Circuit implements KeyedState {
     const previous = this.state;
     this.state = state;
     this.generation++;
-    this.streak = 0;
+    this.goodProbes = 0;
     this.scope.emit({ type: 'breakerState', client: this.scope.name, origin: this.origin, state, previous });
   }
 }

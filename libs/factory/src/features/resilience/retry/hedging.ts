@@ -131,7 +131,7 @@ export class HedgedRequest implements CancelListener {
     const time = now();
     this.notBefore = Math.max(this.notBefore, time + wait);
     const delay = skipsWaits(request) ? 0 : this.notBefore - time;
-    if (this.context.openFor(request.origin) > delay) this.stop();
+    if (this.context.openFor(request) > delay) this.stop();
     else if (delay > 0) this.schedule(delay);
     else this.startAnother();
   }

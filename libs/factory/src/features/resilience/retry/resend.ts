@@ -16,8 +16,8 @@ export interface ResendContext {
   readonly scope: ClientScope<RetryEvent | HedgeEvent>;
   readonly totals: { retries: number; hedges: number };
   readonly budget: RetryBudget | undefined;
-  /** The milliseconds for which an origin's breaker is sure to stay open. */
-  openFor(origin: string): number;
+  /** The milliseconds for which the breaker is likely to refuse this request. */
+  openFor(request: HttpRequest): number;
 }
 
 /** Whether the request may be sent again even if a server has seen it. */

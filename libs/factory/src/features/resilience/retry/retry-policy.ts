@@ -1,10 +1,13 @@
 import type { ClientScope } from '../../../call/client-scope.js';
 import type { FeatureState } from '../../../call/feature.js';
 import type { HttpHandlerFn } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
 import type { CircuitBreaker } from '../breaker/circuit-breaker.js';
 import type { ResilienceEvent } from '../resilience-events.js';
 import { policiesOf, type ResilienceSettings } from '../resilience-options.js';
 import type { ResilienceStats } from '../resilience-stats.js';
+import { BackedUpRequest, needsBackup } from './backup.js';
+import { BackupHistory } from './backup-history.js';
 import { HedgedRequest, isHedgeable } from './hedging.js';
 import type { ResendContext } from './resend.js';
 import { retry } from './retry.js';
@@ -15,6 +18,7 @@ import { STANDARD_RETRY } from './retry-options.js';
 export class RetryPolicy implements ResendContext, FeatureState {
   readonly totals = { retries: 0, hedges: 0 };
   readonly budget: RetryBudget | undefined;
+  private readonly backups = new BackupHistory();
 
   constructor(
     private readonly client: ResilienceSettings | undefined,
@@ -32,11 +36,15 @@ export class RetryPolicy implements ResendContext, FeatureState {
     this.budget?.deposit();
     if (policies.hedging !== undefined && isHedgeable(request))
       return new HedgedRequest(request, next, policies.hedging, policies.retry ?? STANDARD_RETRY, this).run();
-    return policies.retry === undefined ? next(request) : retry(request, next, policies.retry, this);
+    if (policies.retry === undefined) return next(request);
+    const backup = needsBackup(request, policies)
+      ? new BackedUpRequest(request, next, policies.retry, this, this.backups)
+      : undefined;
+    return retry(request, next, policies.retry, this, backup);
   };
 
-  openFor(origin: string): number {
-    return this.breaker?.openFor(origin) ?? 0;
+  openFor(request: HttpRequest): number {
+    return this.breaker?.openFor(request) ?? 0;
   }
 
   stats(): Pick<ResilienceStats, 'retries' | 'hedges' | 'budgetRefusals'> {

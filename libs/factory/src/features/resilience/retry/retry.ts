@@ -5,6 +5,7 @@ import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
 import { answered, type AttemptOutcome, failed, isLocalRejection, isTransientStatus, unwrap } from '../outcome.js';
 import { about } from '../resilience-events.js';
+import type { BackedUpRequest } from './backup.js';
 import { isRetryable, type ResendContext, skipsWaits, waitAfter } from './resend.js';
 import type { RetrySettings } from './retry-options.js';
 
@@ -14,34 +15,36 @@ export function retry(
   next: HttpNext,
   settings: RetrySettings,
   context: ResendContext,
+  backup: BackedUpRequest | undefined,
 ): Promise<HttpResponse> {
   const earlier = callOf(request).attempts.last;
-  return next(request).then(
+  return (backup?.run() ?? next(request)).then(
     (response) =>
       settings.shouldRetry === undefined && !isTransientStatus(response.status)
         ? response
-        : retryLoop(answered(request, response), earlier, next, settings, context),
-    (error: unknown) => retryLoop(outcomeOf(request, error), earlier, next, settings, context),
+        : retryLoop(answered(request, response), earlier, next, settings, context, backup?.copies),
+    (error: unknown) => retryLoop(outcomeOf(request, error), earlier, next, settings, context, backup?.copies),
   );
 }
 
-/** Makes the attempts after the first. `earlier` is the call's last attempt before the first, from another hop. */
+/** Makes the attempts after the first. `earlier` is the call's last attempt before the first, from another hop. A backup counts as a retry. */
 async function retryLoop(
   first: AttemptOutcome,
   earlier: Attempt | undefined,
   next: HttpNext,
   settings: RetrySettings,
   context: ResendContext,
+  backups = 0,
 ): Promise<HttpResponse> {
   const original = first.request;
   let last = first;
-  for (let retries = 0; retries < settings.maxRetries; retries++) {
+  for (let retries = backups; retries < settings.maxRetries; retries++) {
     if (!isSafeToResend(last, earlier) || !(await isRetryable(settings, last))) break;
     const delay = waitAfter(last, backoff(settings, retries), settings);
     if (delay === undefined || original.cancellation.reason !== undefined) break;
-    if (context.openFor(original.origin) > delay || context.budget?.withdraw() === false) break;
+    if (context.openFor(original) > delay || context.budget?.withdraw() === false) break;
 
-    const request = original.derive({ attempt: last.request.attempt + 1 });
+    const request = original.derive({ attempt: original.attempt + retries + 1 });
     const { response, error } = last;
     response?.discard();
     const status = response?.status ?? error?.status;

@@ -1,0 +1,57 @@
+/** The weight of the newest outcome in the averages. */
+const WEIGHT = 0.25;
+/** The time in which what is known of an endpoint fades to about a third, so that one that is avoided gets tried again. */
+const DECAY = 10_000;
+/** How many latencies in a row must be high for an endpoint to count as slow. */
+const RECENT = 3;
+
+/** `abandoned` is a request that ended with no outcome, such as the loser of a hedge. It took at least its elapsed time. */
+export type EndpointOutcome = 'answer' | 'failure' | 'timeout' | 'abandoned';
+
+/** What one client has seen of an endpoint's latency and failures. */
+export class EndpointHealth {
+  /** The moving average of its latency. `undefined` before its first answer. */
+  latency: number | undefined = undefined;
+  /** Since when it has had requests in flight, and has ended none of them by itself. */
+  silentSince = 0;
+  /** When it joined a service that already had endpoints. */
+  joinedAt = -Infinity;
+  private readonly recent = new Array<number>(RECENT).fill(0);
+  private samples = 0;
+  private peak = 0;
+  private failures = 0;
+  private updatedAt = 0;
+
+  /** The lowest of its last few latencies. */
+  get bestRecent(): number {
+    return Math.min(...this.recent);
+  }
+
+  /** An average that jumps to a higher latency at once, and comes down gradually. */
+  peakLatency(time: number): number {
+    return this.peak * this.fading(time);
+  }
+
+  /** The share of its recent requests that failed. */
+  failureShare(time: number): number {
+    return this.failures === 0 ? 0 : this.failures * this.fading(time);
+  }
+
+  record(outcome: EndpointOutcome, elapsed: number, time: number): void {
+    const fading = this.fading(time);
+    this.updatedAt = time;
+    this.peak *= fading;
+    this.failures *= fading;
+    if (outcome === 'answer' || outcome === 'failure') this.silentSince = time;
+    if (outcome !== 'abandoned') this.failures += ((outcome === 'answer' ? 0 : 1) - this.failures) * WEIGHT;
+    // A failure's latency is left out, or an endpoint that fails fast would look the best.
+    if (outcome === 'failure' || (outcome !== 'answer' && elapsed <= (this.latency ?? 0))) return;
+    this.recent[this.samples++ % RECENT] = elapsed;
+    this.latency = this.latency === undefined ? elapsed : this.latency + (elapsed - this.latency) * WEIGHT;
+    this.peak = Math.max(elapsed, this.peak + (elapsed - this.peak) * WEIGHT);
+  }
+
+  private fading(time: number): number {
+    return Math.exp((this.updatedAt - time) / DECAY);
+  }
+}

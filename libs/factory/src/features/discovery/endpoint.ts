@@ -1,0 +1,28 @@
+import type { EndpointHealth } from './endpoint-health.js';
+
+/** One address of a service. A refresh that lists the endpoint again reuses the object, so its counts are kept. */
+export interface Endpoint {
+  readonly origin: string;
+  /** Goes before the request's path. Empty, or with a slash only at its start. */
+  readonly prefix: string;
+  readonly host: string | undefined;
+  priority: number;
+  weight: number;
+  inFlight: number;
+  /** The current weight in smooth weighted round robin: how far the endpoint is behind its share of requests. */
+  credit: number;
+  readonly health: EndpointHealth;
+  /** Set while it is an outlier: when it next gets a request, and the pause before that. */
+  setAside: { probeAt: number; pause: number } | undefined;
+}
+
+/** Whether an endpoint may take this request. */
+export type Usable = (endpoint: Endpoint) => boolean;
+
+export function shareOf({ weight }: Endpoint): number {
+  return weight === 0 ? 1 : weight;
+}
+
+export function loadOf(endpoint: Endpoint): number {
+  return endpoint.inFlight / shareOf(endpoint);
+}

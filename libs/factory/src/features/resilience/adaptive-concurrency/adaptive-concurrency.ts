@@ -1,0 +1,146 @@
+import type { ClientScope } from '../../../call/client-scope.js';
+import type { FeatureState } from '../../../call/feature.js';
+import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
+import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import type { CancelListener } from '../../../support/cancellation.js';
+import { now } from '../../../support/clock.js';
+import { StateTable } from '../../../support/state-table.js';
+import { isUpstreamTimeout } from '../outcome.js';
+import type { ResilienceStats } from '../resilience-stats.js';
+import type { Ending, Flight } from './flight.js';
+import type { Limit } from './limit.js';
+import { OriginLoad } from './origin-load.js';
+import type { SilentRoute } from './silent-routes.js';
+
+const MAX_ORIGINS = 10_000;
+const IDLE_TIME = 10_000;
+/** The most requests that wait for one origin's limit, or for one route. */
+const MAX_WAITING = 10_000;
+
+/**
+ * Limits the requests in flight to an origin that is seen to queue, and to a route that hangs. `gate` holds requests
+ * back before they take a connection slot. `observe` comes after the slot, so that it times the origin alone.
+ */
+export class AdaptiveConcurrency implements FeatureState {
+  private readonly origins: StateTable<OriginLoad>;
+  private rejected = 0;
+
+  constructor(
+    slots: number,
+    private readonly scope: ClientScope<RejectionEvent>,
+  ) {
+    this.origins = new StateTable(MAX_ORIGINS, IDLE_TIME, () => new OriginLoad(slots));
+  }
+
+  readonly gate: HttpHandlerFn = (request, next) => {
+    const load = this.origins.entries.get(request.origin);
+    if (load === undefined || (load.limit === undefined && load.silent === undefined)) return next(request);
+    const route = load.silent?.full(request, now());
+    if (route === undefined) return this.passLimit(load, request, next);
+    return this.waitForRoute(route, request).then(() => this.passLimit(load, request, next));
+  };
+
+  readonly observe: HttpHandlerFn = (request, next) => {
+    if (request.cancellation.reason !== undefined) return next(request);
+    const time = now();
+    return new ObservedFlight(this.origins.use(request.origin, time), request, time).run(next);
+  };
+
+  /** Whether a request to `origin` would have to wait for its limit. */
+  isFull(origin: string): boolean {
+    const load = this.origins.entries.get(origin);
+    return load?.limit !== undefined && load.reached(now()) !== undefined;
+  }
+
+  stats(): Pick<ResilienceStats, 'adaptiveConcurrency'> {
+    const time = now();
+    const origins: { origin: string; limit: number }[] = [];
+    let queued = 0;
+    for (const [origin, load] of this.origins.entries) {
+      load.liftIfCalm(time);
+      if (load.limit !== undefined) origins.push({ origin, limit: load.limit.max });
+      queued += load.waiters.size + (load.silent?.waiting ?? 0);
+    }
+    return { adaptiveConcurrency: { origins, queued, rejected: this.rejected } };
+  }
+
+  private passLimit(load: OriginLoad, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
+    const limit = load.reached(now());
+    return limit === undefined ? next(request) : this.waitForLimit(load, limit, request, next);
+  }
+
+  private async waitForLimit(
+    load: OriginLoad,
+    limit: Limit,
+    request: HttpRequest,
+    next: HttpNext,
+  ): Promise<HttpResponse> {
+    const refuse = (): Error => {
+      load.refusedAt = now();
+      const reason = `requests are queueing at ${request.origin}, so "resilience.adaptiveConcurrency" allows ${limit.max} at once, and no place came free in time`;
+      return this.refuse(request, reason, 'adaptiveConcurrency');
+    };
+    if (load.waiters.size >= MAX_WAITING) throw refuse();
+    // A request that is sent too late for an answer only wastes the origin's work.
+    const { remaining, cancellation } = request;
+    await load.waiters.wait(cancellation, Math.min(remaining / 2, remaining - limit.latency * 1.5), refuse);
+    load.admitted--;
+    const sending = next(request);
+    // A request that was cancelled meanwhile has not taken its place.
+    load.admitWaiters(now());
+    return sending;
+  }
+
+  private waitForRoute({ waiters }: SilentRoute, request: HttpRequest): Promise<void> {
+    const refuse = (): Error => {
+      const reason = `this route of ${request.origin} is not answering, so "resilience.adaptiveConcurrency" keeps the remaining connections for the other routes`;
+      return this.refuse(request, reason, 'route');
+    };
+    if (waiters.size >= MAX_WAITING) return Promise.reject(refuse());
+    return waiters.wait(request.cancellation, request.remaining / 2, refuse);
+  }
+
+  private refuse(request: HttpRequest, message: string, reason: 'adaptiveConcurrency' | 'route'): Error {
+    this.rejected++;
+    return rejectLocally(this.scope, request, 'QueueFull', message, undefined, reason);
+  }
+}
+
+/** Reports a request's end once: when it settles, or when it is cancelled, since a handler further in may never settle. */
+class ObservedFlight implements Flight, CancelListener {
+  previous: Flight | undefined = undefined;
+  next: Flight | undefined = undefined;
+  overtaken = false;
+  route: string | undefined = undefined;
+  private ended = false;
+
+  constructor(
+    private readonly load: OriginLoad,
+    readonly request: HttpRequest,
+    readonly startedAt: number,
+  ) {}
+
+  run(next: HttpNext): Promise<HttpResponse> {
+    this.load.begin(this);
+    this.request.cancellation.subscribe(this);
+    const sending = next(this.request);
+    sending.then(
+      ({ status }) => this.end(status < 500 && status !== 429 ? 'answer' : 'other'),
+      (error: unknown) => this.onCancel(error),
+    );
+    return sending;
+  }
+
+  onCancel(reason: unknown): void {
+    this.end(isUpstreamTimeout(this.request, reason) ? 'timeout' : 'other');
+  }
+
+  private end(ending: Ending): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.request.cancellation.unsubscribe(this);
+    this.load.end(this, ending, now());
+  }
+}

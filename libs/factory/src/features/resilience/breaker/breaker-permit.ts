@@ -1,0 +1,80 @@
+import type { Attempt } from '../../../call/attempts.js';
+import { callOf } from '../../../call/call.js';
+import { untilCancelled } from '../../../call/settlement.js';
+import type { HttpNext } from '../../../message/http-handler.js';
+import type { HttpRequest } from '../../../message/http-request.js';
+import type { HttpResponse } from '../../../message/http-response.js';
+import {
+  answered,
+  type AttemptOutcome,
+  failed,
+  isUpstreamTimeout,
+  type OutcomePredicate,
+  runPredicate,
+  unwrap,
+} from '../outcome.js';
+import { type Verdict, verdictOn, verdictOnStatus } from '../verdict.js';
+import type { AdmittedAttempt, Circuit, Entry } from './circuit.js';
+
+/** Lets one attempt through a circuit, and reports how it ended. */
+export class BreakerPermit implements AdmittedAttempt {
+  readonly generation: number;
+  timedOut = false;
+  delivered = true;
+  private readonly earlier: Attempt | undefined;
+
+  constructor(
+    private readonly circuit: Circuit,
+    readonly request: HttpRequest,
+    readonly entry: Entry,
+    readonly startedAt: number,
+  ) {
+    this.generation = circuit.generation;
+    this.earlier = callOf(request).attempts.last;
+  }
+
+  run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
+    const { request } = this;
+    // A probe must end on cancellation, or a handler that never settles would hold back the next one.
+    const sending = this.entry === 'probe' ? untilCancelled(request, next) : next(request);
+    return sending.then(
+      (response) => {
+        if (isFailure !== undefined) return this.classify(isFailure, answered(request, response));
+        this.leave(verdictOnStatus(response.status));
+        return response;
+      },
+      (error: unknown) => {
+        const outcome = this.outcomeOf(error);
+        if (isFailure !== undefined && outcome !== undefined) return this.classify(isFailure, outcome);
+        this.leave(verdictOn(outcome));
+        throw error;
+      },
+    );
+  }
+
+  private outcomeOf(error: unknown): AttemptOutcome | undefined {
+    const outcome = failed(this.request, error);
+    const tries = callOf(this.request).attempts.since(this.earlier);
+    this.delivered = tries.some(({ delivered }) => delivered);
+    this.timedOut = outcome?.error?.code === 'Timeout';
+    // A timeout in the connection queue or in a handler is not a failure of the origin.
+    return this.timedOut && (tries.length === 0 || !isUpstreamTimeout(this.request, error)) ? undefined : outcome;
+  }
+
+  private async classify(isFailure: OutcomePredicate, outcome: AttemptOutcome): Promise<HttpResponse> {
+    try {
+      const answer = (await runPredicate(isFailure, outcome)) ?? undefined;
+      if (answer === undefined) this.leave(verdictOn(outcome));
+      else this.leave(answer ? 'failure' : 'success');
+    } catch (error) {
+      // A timeout cancels the wait for an async predicate. The attempt must still count, so the standard rule applies.
+      this.leave(error === this.request.cancellation.reason ? verdictOn(outcome) : 'ignored');
+      throw error;
+    }
+    return unwrap(outcome);
+  }
+
+  private leave(verdict: Verdict): void {
+    this.circuit.leave(this, verdict);
+  }
+}

@@ -1,0 +1,134 @@
+import { RollingCount } from '../../../support/rolling-count.js';
+import type { KeyedState } from '../../../support/state-table.js';
+
+/** Answers count for this long, and an origin that has not answered 503 for this long is no longer shedding. */
+export const WINDOW = 3000;
+/** The rate also goes by this longer span, so that a replica that is unlucky for a moment does not lose its share. */
+const LONG_WINDOW = 20_000;
+/** Throttling starts once the origin has shed this many requests, and accepts less than `OVERLOADED` of all. */
+const MIN_SHED = 20;
+const OVERLOADED = 1 / 3;
+/** Throttling ends when the origin accepts this share. */
+const RECOVERED = 2 / 3;
+/** Requests sent for each that is accepted. Fewer would leave the origin idle at times, and hide its recovery. */
+const SENT_PER_ACCEPT = 2.1;
+const MIN_RATE = 2;
+/** A retry needs this much credit, so that first attempts go before it. */
+const RETRY_CREDIT = 3;
+/** A route is not throttled while it has had this many requests accepted in a row. */
+const SOUND_STREAK = 3;
+const MAX_ROUTES = 64;
+/** The entry for all routes past `MAX_ROUTES`. */
+const OTHER_ROUTES = '';
+/** Throttling that works raises the accepted share to about 1 / `SENT_PER_ACCEPT`. It is lifted if the share is clearly below this. */
+const HELPED = 0.36;
+/** The share is judged over a span of `from` to `to`. After `certain`, it needs no wider margin than `MAX_MARGIN`. */
+const REVIEW = { from: 2000, certain: 4000, to: 10_000 };
+const MAX_MARGIN = 0.11;
+/** After throttling did not help, it starts again only once within this time, and only at half the share. */
+const DOUBT = 20_000;
+
+/** One origin while it answers 503: how much it accepts, and so how much it is sent. Only routes that it has shed count. */
+export class Shedding implements KeyedState {
+  /** The time of the last 503, which alone decides when the table drops this state. */
+  usedAt = 0;
+  readonly busy = false;
+  /** Requests that were let through, and have no answer yet. */
+  pending = 0;
+  throttling = false;
+  /** The accepted requests in a row, for each route that has been shed. */
+  private readonly streaks = new Map<string, number>();
+  private readonly accepted = new RollingCount(WINDOW);
+  private readonly acceptedLately = new RollingCount(LONG_WINDOW);
+  private readonly shed = new RollingCount(WINDOW);
+  private readonly since: number;
+  private doubt = { share: 0, until: -Infinity };
+  /** Requests that may be sent now. It is below zero after sound routes have overdrawn it. */
+  private credit = 0;
+  private creditedAt = 0;
+  private review: { readonly since: number; accepted: number; answers: number } | undefined = undefined;
+
+  /** `accepted` is for the second before the first 503, which may be all that the origin will accept in this second. */
+  constructor(accepted: number, time: number) {
+    this.since = time;
+    this.accepted.add(time - 1000, accepted);
+  }
+
+  /** Requests a second that may be sent. The root gives a replica that gets little a larger multiple, so none starves. */
+  rate(time: number): number {
+    const age = time - this.since;
+    const recently = this.accepted.total(time) / Math.min(age + 1000, WINDOW);
+    const lately = this.acceptedLately.total(time) / Math.min(Math.max(age, 300), LONG_WINDOW);
+    const accepts = Math.max(recently, lately) * 1000;
+    return Math.max(MIN_RATE, SENT_PER_ACCEPT * accepts + Math.sqrt(accepts));
+  }
+
+  refuses(route: string, retry: boolean, time: number): boolean {
+    if (!this.throttling || (this.streakOf(route) ?? SOUND_STREAK) >= SOUND_STREAK) return false;
+    const rate = this.rate(time);
+    const earned = this.credit + (rate * (time - this.creditedAt)) / 1000;
+    this.credit = Math.min(Math.max(earned, -rate), Math.max(rate, RETRY_CREDIT));
+    this.creditedAt = time;
+    return this.credit < (retry ? RETRY_CREDIT : 1);
+  }
+
+  onRefusal(time: number): void {
+    this.review ??= { since: time, accepted: 0, answers: 0 };
+  }
+
+  /** Whether the request counts as pending. */
+  onSend(route: string): boolean {
+    if (this.streakOf(route) === undefined) return false;
+    if (this.throttling) this.credit--;
+    this.pending++;
+    return true;
+  }
+
+  onAnswer(route: string, accepted: boolean, time: number): void {
+    const streak = this.streakOf(route);
+    if (accepted && streak === undefined) return;
+    const key = this.streaks.has(route) || this.streaks.size < MAX_ROUTES ? route : OTHER_ROUTES;
+    this.streaks.set(key, accepted ? (streak ?? 0) + 1 : 0);
+    (accepted ? this.accepted : this.shed).add(time);
+    if (accepted) this.acceptedLately.add(time);
+    if (this.throttling) this.reconsider(accepted, time);
+  }
+
+  /** Pending requests count as accepted: a 503 comes sooner than an answer, so early counts would overstate shedding. */
+  startIfOverloaded(time: number): void {
+    const shed = this.shed.total(time);
+    const accepted = this.accepted.total(time) + this.pending;
+    if (this.throttling || shed < MIN_SHED) return;
+    const share = accepted / (accepted + shed);
+    if (share >= (time < this.doubt.until ? this.doubt.share / 2 : OVERLOADED)) return;
+    this.throttling = true;
+    this.credit = 0;
+    this.creditedAt = time;
+    this.review = undefined;
+  }
+
+  private streakOf(route: string): number | undefined {
+    return this.streaks.get(route) ?? this.streaks.get(OTHER_ROUTES);
+  }
+
+  private reconsider(accepted: boolean, time: number): void {
+    const accepts = this.accepted.total(time);
+    if (accepts > (accepts + this.shed.total(time)) * RECOVERED) this.throttling = false;
+    // At the lowest rate, it would otherwise take seconds to find out that the origin has recovered.
+    if (accepted && accepts < SOUND_STREAK) this.credit = Math.max(this.credit, 1);
+    const { review } = this;
+    if (review === undefined) return;
+    review.answers++;
+    if (accepted) review.accepted++;
+    const age = time - review.since;
+    if (age < REVIEW.from) return;
+    const share = review.accepted / review.answers;
+    // The margin is two standard errors. A client with few answers must not wait for that certainty, or it would starve.
+    const margin = Math.min(1 / Math.sqrt(review.answers), age < REVIEW.certain ? 1 : MAX_MARGIN);
+    if (share >= HELPED || age > REVIEW.to) this.review = undefined;
+    if (share + margin >= HELPED) return;
+    // Less load did not raise the share, so these 503s may have another cause, such as dead servers behind a proxy.
+    this.throttling = false;
+    this.doubt = { share: time < this.doubt.until ? 0 : share, until: time + DOUBT };
+  }
+}
