@@ -14,7 +14,7 @@ const MAX_HTTP1_ORIGINS = 1024;
 export class ClientPools implements PoolGroup {
   readonly replacements = new Replacements();
   private readonly pools = new Map<string, OriginPool>();
-  /** The generations that have not expired, each with the timer that closes its connections. */
+  /** The generations that have not expired. One that has a successor has a timer, and `expireAll` ends the newest. */
   private readonly live = new Map<Generation, Timer | undefined>();
   /** Set by `begin`, which comes before any request. */
   private newest!: Generation;
@@ -26,10 +26,11 @@ export class ClientPools implements PoolGroup {
   /** Starts a handler lifetime. Unless `sameTls`, the open connections serve no longer than the last one lasts. */
   begin(connector: Connector, expiresAt: number, sameTls: boolean): void {
     const next = { connector, expiresAt, lifetime: expiresAt - now() };
-    const generation = sameTls && this.live.has(this.newest) ? Object.assign(this.newest, next) : next;
-    this.newest = generation;
-    clearTimeout(this.live.get(generation));
-    this.live.set(generation, startTimer(() => this.expire([generation]), generation.lifetime)?.unref());
+    const last = this.newest;
+    const generation = sameTls && this.live.has(last) ? Object.assign(last, next) : next;
+    if (generation !== last && this.live.has(last))
+      this.live.set(last, startTimer(() => this.expire([last]), last.expiresAt - now())?.unref());
+    this.live.set((this.newest = generation), undefined);
     this.count.idle.restoreLimit();
     for (const pool of this.pools.values()) pool.rotate(generation);
   }

@@ -5,7 +5,7 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
-import { now } from '../../support/clock.js';
+import { now, startTimer, type Timer } from '../../support/clock.js';
 import { IoTimeout } from '../../support/io-timeout.js';
 import { isThenable } from '../../support/records.js';
 import { printable } from '../../support/redaction.js';
@@ -44,6 +44,7 @@ export class Rotation {
   private expiresAt = 0;
   /** From this time on a request checks whether the handler has expired, or its successor is due. */
   private checkAt = 0;
+  private expiry: Timer | undefined = undefined;
   private hasOpened = false;
   /** The pending call of the user's function that requests wait for. `done` resolves with its failure, if any. */
   private renewal: { readonly done: Promise<unknown>; timeOut(): void; cancel(): void } | undefined = undefined;
@@ -65,11 +66,11 @@ export class Rotation {
     this.renewal?.cancel();
     this.loads++;
     this.hasOpened = false;
-    this.handler = undefined;
-    this.source.expire?.();
+    this.expire();
     this.source.close?.();
   }
 
+  // Expiry is checked against the clock, because a busy event loop runs the timer late.
   private checkAndSend(request: HttpRequest): Promise<HttpResponse> {
     const time = now();
     if (this.handler === undefined || time >= this.expiresAt) return this.renewAndSend(request);
@@ -82,7 +83,7 @@ export class Rotation {
   }
 
   private renewAndSend(request: HttpRequest): Promise<HttpResponse> {
-    this.handler = undefined;
+    if (this.handler !== undefined) this.expire();
     const failure = this.renewal === undefined ? this.renew() : undefined;
     const { renewal } = this;
     if (renewal === undefined) return this.sendOrFail(request, failure);
@@ -171,8 +172,17 @@ export class Rotation {
     this.handler = handler;
     this.expiresAt = time + lifetime;
     this.checkAt = time + lifetime * (overlaps ? 1 - OVERLAP.max : 1);
+    clearTimeout(this.expiry);
+    // The timer makes a client with no requests close its connections too.
+    this.expiry = startTimer(() => this.expire(), lifetime)?.unref();
     if (this.hasOpened) this.scope.emit({ type: 'rotation', client: this.scope.name, rotations: ++this.rotations });
     return (this.hasOpened = true);
+  }
+
+  private expire(): void {
+    clearTimeout(this.expiry);
+    this.handler = undefined;
+    this.source.expire?.();
   }
 }
 
