@@ -5,7 +5,12 @@ import { startStorefront } from './storefront.js';
 import { STEPS } from './tour/steps.js';
 
 const say = (line: string): void => console.log(`    ${line}`);
-const sayLogged = (message: unknown): void => say(`log: ${String(message)}`);
+const LOG_LINES_SHOWN = 3;
+let logged = 0;
+function sayLogged(message: unknown): void {
+  if (++logged <= LOG_LINES_SHOWN) say(`log: ${String(message)}`);
+  else if (logged === LOG_LINES_SHOWN + 1) say('log: …');
+}
 Logger.overrideLogger({ log: () => undefined, warn: sayLogged, error: sayLogged });
 
 const storefront = await startStorefront({ handlerLifetime: '250ms' });
@@ -14,6 +19,7 @@ const shopper = createHttpClient({ name: 'shopper', baseUrl: storefront.gateway.
 try {
   for (const [index, [title, step]] of STEPS.entries()) {
     console.log(`\n${String(index + 1).padStart(2)}. ${title}`);
+    logged = 0;
     await step({ ...storefront, shopper, say });
   }
   console.log(`\nAll ${STEPS.length} steps went as they should. "npm start" keeps the gateway running.`);

@@ -11,6 +11,10 @@ export class CatalogClient {
     return this.http.getJson('products/{id}', { params: { id }, schema: ProductSchema });
   }
 
+  reviews(id: string): Promise<string[]> {
+    return this.http.getJson('products/{id}/reviews', { params: { id } });
+  }
+
   add(product: NewProduct): Promise<Product> {
     return this.http.postJson('products', product, { schema: ProductSchema });
   }

@@ -18,6 +18,7 @@ export const STEPS: [title: string, step: (stage: Stage) => Promise<void>][] = [
   ['A flaky GET is retried', retriedGet],
   ['A POST that may have arrived is not sent twice', singlePost],
   ['One correlation id crosses the gateway and the catalog, and comes back in a problem', correlation],
+  ['A broken route does not take down the healthy one beside it', brokenRoute],
   ['Connections rotate under load, and no call fails', rotation],
   ['A download that breaks goes on from its last byte', resumedDownload],
   ["Another app adds a proxy and a handler to the catalog's SDK, and reads a stream", configuredSdk],
@@ -75,6 +76,23 @@ async function correlation(stage: Stage): Promise<void> {
   assertProblem(answer, 404, 'StatusNotSuccess');
   assert.deepEqual([received?.headers['x-correlation-id'], answer.body.traceId], [id, id]);
   stage.say(`The shopper sent "x-correlation-id: ${id}", and the catalog received it.`);
+}
+
+async function brokenRoute({ catalog, shopper, say }: Stage): Promise<void> {
+  const views = 30;
+  const statusOf = async (url: string): Promise<number> => (await shopper.send({ url })).status;
+  const [pages, requests] = await watch(catalog, async () => {
+    const statuses: [product: number, reviews: number][] = [];
+    while (statuses.length < views)
+      statuses.push(await Promise.all([statusOf('/products/kettle'), statusOf('/products/kettle/reviews')]));
+    return statuses;
+  });
+  const served = pages.filter(([product]) => product === 200).length;
+  const failed = pages.filter(([, reviews]) => reviews >= 500).length;
+  const sent = requests.filter(({ url }) => url?.endsWith('/reviews')).length;
+  assert.deepEqual([served, failed], [views, views]);
+  say(`${views} pages each asked for a product and for its reviews, through one client and one upstream.`);
+  say(`The reviews failed ${failed} times, in ${sent} requests to the catalog. The product came ${served} times.`);
 }
 
 async function rotation({ gateway, catalog, shopper, say }: Stage): Promise<void> {

@@ -10,4 +10,9 @@ export class ProductsController {
   product(@Param('id') id: string): Promise<Product> {
     return this.catalog.product(id);
   }
+
+  @Get(':id/reviews')
+  reviews(@Param('id') id: string): Promise<string[]> {
+    return this.catalog.reviews(id);
+  }
 }

@@ -3,9 +3,10 @@ import { APP_PIPE } from '@nestjs/core';
 import { CatalogController } from './catalog.controller.js';
 import { CatalogService } from './catalog.service.js';
 import { FaultsMiddleware } from './faults.middleware.js';
+import { ReviewsController } from './reviews.controller.js';
 
 @Module({
-  controllers: [CatalogController],
+  controllers: [CatalogController, ReviewsController],
   providers: [CatalogService, { provide: APP_PIPE, useValue: new ValidationPipe({ transform: true }) }],
 })
 export class CatalogModule implements NestModule {
