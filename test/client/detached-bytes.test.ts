@@ -41,6 +41,18 @@ test('bytes that are detached while the connection opens are not sent as an empt
   expect(server.requestCount).toBe(0);
 });
 
+test('bytes that are detached just before they go out on a reused connection are not sent', async () => {
+  const server = await serve();
+  const client = makeClient({ baseUrl: server.url });
+  await client.get('');
+  const buffer = new ArrayBuffer(4);
+  const call = client.put('', buffer);
+  detach(buffer);
+  expect(await rejection(call)).toMatchObject({ ...REFUSED, requestSent: false });
+  await server.waitForConnectionsToClose();
+  expect(server.requestCount).toBe(1);
+});
+
 test('an ArrayBuffer that is merely empty is sent', async () => {
   const server = await serve();
   await makeClient().post(server.url, new ArrayBuffer(0));

@@ -1,6 +1,6 @@
 import { callOf } from '../call/call.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import { chunkBytes, type OpenedContent } from '../message/body/payload.js';
+import { chunkBytes, detachment, type OpenedContent } from '../message/body/payload.js';
 import { unreadableBody } from '../message/body/payload-bytes.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { Receiver } from './receiver.js';
@@ -33,6 +33,13 @@ export function openUpload(request: HttpRequest): Upload | Promise<Upload> {
     }
   })();
   return request.cancellation.race(opening);
+}
+
+/** Ends the exchange if its bytes were detached while it waited for a connection, since they would go out as empty. */
+export function refuseIfDetached(receiver: Receiver): boolean {
+  const error = detachment(receiver.request.payload);
+  if (error !== undefined) receiver.fail(unreadableBody(receiver.request.call, error));
+  return error !== undefined;
 }
 
 /** The body's chunks as bytes, counted and reported. A failure goes to the receiver, which ends the exchange. */

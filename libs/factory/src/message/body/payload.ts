@@ -74,6 +74,11 @@ function detached(): InvalidInput {
 
 const DETACHED: StreamedContent = { replayable: true, open: () => Promise.reject(detached()) };
 
+/** The error for bytes that have been detached since the call began, if they have. */
+export function detachment(payload: Payload | undefined): InvalidInput | undefined {
+  return payload?.content === DETACHED ? detached() : undefined;
+}
+
 /** The caller's own bytes. If they are detached during the call they read as empty, and must not be sent as that. */
 class BytesPayload implements Payload {
   readonly contentType = BINARY;

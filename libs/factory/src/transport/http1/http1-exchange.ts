@@ -5,6 +5,7 @@ import type { Route } from '../connect/connector.js';
 import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import { diagnose, TransportFault } from '../error-translation.js';
 import type { ExchangeControl, Receiver } from '../receiver.js';
+import { refuseIfDetached } from '../upload.js';
 import { explainHead } from './head-faults.js';
 import type { ResponseHead } from './response-head.js';
 import { trimValues } from './trim-values.js';
@@ -33,7 +34,7 @@ export class Http1Exchange implements Dispatcher.DispatchHandler, ExchangeContro
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
-    this.receiver.attempt.delivered = true;
+    if (!refuseIfDetached(this.receiver)) this.receiver.attempt.delivered = true;
   }
 
   onResponseStart(
