@@ -11,15 +11,11 @@ import { isRedirect } from '../message/is-redirect.js';
 import { tooLarge } from '../message/response-errors.js';
 import type { CancelListener } from '../support/cancellation.js';
 import { formatDuration } from '../support/duration.js';
-import { type BufferClaim, UNCOUNTED_SIZE } from './buffer-budget.js';
+import { BufferedBody, type ChunkSource } from './buffered-body.js';
 import { type Coding, codingsOf } from './coding/content-coding.js';
-import { decodeWhole, mostMemory } from './coding/decode-whole.js';
 import { translate } from './error-translation.js';
 import type { ResponseReading } from './response-reading.js';
 import { type BodySource, StreamedBody } from './streamed-body.js';
-
-// Chunks are merged past this count: each costs about 100 bytes of heap, and retains the socket's whole read buffer.
-const MAX_UNMERGED_CHUNKS = 256;
 
 /** The flow control and cancellation that a receiver has over its exchange. */
 export interface ExchangeControl {
@@ -30,7 +26,7 @@ export interface ExchangeControl {
 }
 
 /** Builds a response from the headers and chunks of any protocol: buffered up to the size limit, or streamed. */
-export class Receiver implements CancelListener, BodySource {
+export class Receiver implements CancelListener, BodySource, ChunkSource {
   readonly response: Promise<HttpResponse>;
   control: ExchangeControl | undefined = undefined;
   /** Whether the exchange has ended, failed or been aborted. Later events from the connection are ignored. */
@@ -53,10 +49,8 @@ export class Receiver implements CancelListener, BodySource {
   private codings: Coding[] | undefined = undefined;
   private discarding = false;
   private first: Buffer = EMPTY_BODY;
-  private chunks: Buffer[] | undefined = undefined;
-  /** How many entries at the start of `chunks` are merged buffers. */
-  private merged = 0;
-  private claim: BufferClaim | undefined = undefined;
+  /** Made only for a body that has a second chunk or a coding. */
+  private buffered: BufferedBody | undefined = undefined;
   private body: StreamedBody | undefined = undefined;
   private onReceived: (() => void) | undefined = undefined;
 
@@ -105,12 +99,14 @@ export class Receiver implements CancelListener, BodySource {
   data(chunk: Buffer): void {
     if (this.finished) return;
     this.size += chunk.length;
-    if (this.body !== undefined) {
-      // Pausing on the last byte would delay the end of the message, so an idle close would look like a truncated body.
-      if (!this.body.input.write(chunk) && this.size !== this.length) this.control?.pause();
-    } else if (this.discarding) return;
+    let wantsMore = true;
+    if (this.body !== undefined) wantsMore = this.body.input.write(chunk);
+    else if (this.discarding) return;
     else if (this.size > this.request.call.settings.maxResponseSize) this.failTooLarge();
-    else this.buffer(chunk);
+    else if (this.first === EMPTY_BODY) this.first = chunk;
+    else wantsMore = this.buffer().add(chunk);
+    // Pausing on the last byte would delay the end of the message, so an idle close would look like a truncated body.
+    if (!wantsMore && this.size !== this.length) this.control?.pause();
   }
 
   end(): void {
@@ -120,14 +116,16 @@ export class Receiver implements CancelListener, BodySource {
       this.body.input.end();
       return;
     }
-    const bytes = this.chunks === undefined ? this.first : Buffer.concat(this.chunks, this.size);
     const { codings, reading } = this;
-    this.finish();
-    if (codings !== undefined && reading !== undefined && bytes.length > 0) this.decode(bytes, codings, reading);
-    else {
-      this.claim?.release();
-      this.resolve(this.build(bytes, false));
+    if (codings !== undefined && reading !== undefined && this.size > 0) {
+      const buffered = this.buffer();
+      this.finish();
+      this.answerWhenDecoded(buffered.decode(codings, reading.budget));
+      return;
     }
+    const bytes = this.buffered?.bytes() ?? this.first;
+    this.finish();
+    this.resolve(this.build(bytes, false));
   }
 
   /** Fails the exchange with a `TransportFault`, or with an error from undici or Node, after translating it. */
@@ -157,7 +155,7 @@ export class Receiver implements CancelListener, BodySource {
   abandon(): void {
     if (this.finished) return;
     this.finish();
-    this.claim?.release();
+    this.buffered?.release();
     this.control?.abort();
   }
 
@@ -198,38 +196,17 @@ export class Receiver implements CancelListener, BodySource {
     this.resolve(response);
   }
 
-  private buffer(chunk: Buffer): void {
-    if (this.first === EMPTY_BODY) this.first = chunk;
-    else if ((this.chunks ??= [this.first]).push(chunk) - this.merged > MAX_UNMERGED_CHUNKS) {
-      this.merged = this.chunks.push(Buffer.concat(this.chunks.splice(this.merged)));
-    }
-    if (this.size <= UNCOUNTED_SIZE || this.size === this.length || this.reading === undefined) return;
-    if (!this.claimOn(this.reading).hold(this.size)) this.control?.pause();
+  private buffer(): BufferedBody {
+    return (this.buffered ??= new BufferedBody(this, this.first, this.codings, this.reading?.budget));
   }
 
-  private claimOn({ budget }: ResponseReading): BufferClaim {
-    if (this.claim !== undefined) return this.claim;
-    const { maxResponseSize } = this.request.call.settings;
-    const received = this.length === -1 ? maxResponseSize : this.length;
-    const most = this.codings === undefined ? received : mostMemory(received, this.codings, maxResponseSize);
-    return (this.claim = budget.claim(most, () => this.resume()));
-  }
-
-  private decode(bytes: Buffer, codings: Coding[], reading: ResponseReading): void {
-    const { call, cancellation } = this.request;
-    const limit = call.settings.maxResponseSize;
-    const decoding = decodeWhole(bytes, codings, { limit, cancellation, claim: () => this.claimOn(reading) }).then(
-      (decoded) => {
-        this.claim?.release();
-        if (decoded === undefined) this.failTooLarge();
-        else this.resolve(this.build(decoded, true));
-      },
-      (cause: unknown) => {
-        this.claim?.release();
-        if (cancellation.reason === undefined) this.onDecodeError(cause);
-      },
+  private answerWhenDecoded(decoding: Promise<Buffer | undefined>): void {
+    const { cancellation } = this.request;
+    const answering = decoding.then(
+      (decoded) => (decoded === undefined ? this.failTooLarge() : this.resolve(this.build(decoded, true))),
+      (cause: unknown) => (cancellation.reason === undefined ? this.onDecodeError(cause) : undefined),
     );
-    cancellation.race(decoding).catch(this.reject);
+    cancellation.race(answering).catch(this.reject);
   }
 
   private build(body: Buffer | StreamedBody, decoded: boolean): HttpResponse {
@@ -247,7 +224,6 @@ export class Receiver implements CancelListener, BodySource {
   private finish(): void {
     this.finished = true;
     this.first = EMPTY_BODY;
-    this.chunks = undefined;
     this.attempt.receiving = undefined;
     this.request.cancellation.unsubscribe(this);
     if (this.body === undefined) return;
