@@ -1,33 +1,23 @@
 import { describe, expect, jest, test } from '@jest/globals';
-import type { PermitGrant, PermitRequest, RateLimitOptions, RateLimitStore } from 'nestjs-http-client-factory';
+import type { PermitGrant, RateLimitOptions, RateLimitStore } from 'nestjs-http-client-factory';
 import { redisStore } from 'nestjs-http-client-factory/redis';
 import { captureLogs, rejection } from '../support/index.js';
 import { ending, finish, fixRandom, inTurn, never, NO_STANDARD, onFakeClock, repeat, tick } from './helpers.js';
+import { windowStore } from './quota-helpers.js';
 
 const limited = (rateLimit: RateLimitOptions) =>
   onFakeClock({ resilience: { ...NO_STANDARD, rateLimit }, logging: {} });
 
-/** Counts in fixed windows, as Redis does. */
-function windows() {
-  let [taken, endsAt] = [0, 0];
-  return jest.fn(async ({ limit, per, count }: PermitRequest): Promise<PermitGrant> => {
-    if (performance.now() >= endsAt) [taken, endsAt] = [0, performance.now() + per];
-    const granted = Math.min(count, limit - taken);
-    taken += granted;
-    return { granted, retryAfter: endsAt - performance.now() };
-  });
-}
-
 test('clients share the limit through a store', async () => {
   fixRandom(0);
-  const rateLimit = { limit: 3, store: { take: windows() } };
+  const rateLimit = { limit: 3, store: { take: windowStore() } };
   const clients = [limited(rateLimit), limited(rateLimit)];
   await finish(Promise.all(repeat(8, (index) => clients[index % 2]!.client.get('/'))));
   expect(clients.flatMap(({ times }) => times).sort()).toEqual([0, 0, 0, 1000, 1000, 1000, 2000, 2000]);
 });
 
 test('one question covers all who wait, and none is asked while the window is known to be spent', async () => {
-  const take = windows();
+  const take = windowStore();
   const { client } = limited({ limit: 50, maxWait: 0, partitionBy: () => 'tenant', store: { take } });
   await Promise.all(repeat(40, () => client.get('/')));
   const second = await Promise.all(repeat(20, () => ending(client.get('/'))));
@@ -53,7 +43,7 @@ describe.each<[string, RateLimitStore['take'], string]>([
 ])('a store that %s', (_name, broken, why) => {
   test('leaves calls to the local limit with one log line, and is used again when it is back', async () => {
     const logs = captureLogs();
-    const take = windows();
+    const take = windowStore();
     const { client } = limited({ limit: 3, per: '1m', maxWait: 0, store: { take } });
     await client.get('/');
     take.mockImplementationOnce(broken).mockImplementationOnce(broken);

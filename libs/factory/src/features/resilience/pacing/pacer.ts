@@ -10,6 +10,9 @@ import { QuotaTracker } from './quota-tracker.js';
 import { Ramp } from './ramp.js';
 import type { Sent } from './traffic.js';
 
+/** A queue can be long, so its waiters are checked only when a response adds more than these milliseconds to their wait. */
+const NOTABLE_DELAY = 100;
+
 /** What the pacers of one client share. */
 export interface PacingContext {
   readonly settings: PacingSettings;
@@ -102,8 +105,8 @@ export class Pacer implements KeyedState {
 
   private admit(request: HttpRequest, time: number): Permit {
     const { ramp, tracker } = this;
-    const { left = Infinity, window = 0 } = tracker.tightest ?? {};
-    ramp.release(time, this.queue.size, Math.max(0, left - ++this.unsent), window);
+    const { room, window } = tracker.tightest(time);
+    ramp.release(time, this.queue.size, Math.max(0, room - ++this.unsent), window);
     const { round } = ramp;
     const { pauses } = tracker;
     let sent: Sent | undefined;
@@ -151,8 +154,7 @@ export class Pacer implements KeyedState {
       this.ramp.onIdle();
       return;
     }
-    // The queue is long at times, so it is checked only when its wait has grown by more than a response's own delay.
-    if (expected() > before + 100 || announcement?.refused === true) this.rejectOverdue(time);
+    if (expected() > before + NOTABLE_DELAY) this.rejectOverdue(time);
     this.serve(time);
   }
 

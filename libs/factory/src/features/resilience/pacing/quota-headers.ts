@@ -1,5 +1,6 @@
+import { parseHttpDate } from '../../../message/http-date.js';
 import type { HttpHeaders } from '../../../message/http-headers.js';
-import { parseHttpDate, timeUntil } from '../retry/retry-after.js';
+import { timeUntil } from '../retry/retry-after.js';
 
 /** One quota as a response states it. The times are in milliseconds, and no value is checked yet. */
 export interface StatedQuota {
@@ -72,7 +73,7 @@ function resetOf(value: string | undefined, headers: HttpHeaders): number | unde
   const units = GO_DURATION.exec(value);
   if (units !== null)
     return [3_600_000, 60_000, 1000, 1].reduce((sum, unit, index) => sum + unit * Number(units[index + 1] ?? 0), 0);
-  const date = ISO_DATE.test(value) ? Date.parse(value) : parseHttpDate(value, Date.now());
+  const date = ISO_DATE.test(value) ? Date.parse(value) : parseHttpDate(value);
   return date === undefined ? undefined : timeUntil(date, headers);
 }
 

@@ -4,6 +4,7 @@ import type { Ramp } from './ramp.js';
 import { type Sent, Traffic } from './traffic.js';
 
 const MAX_QUOTAS = 8;
+const USUAL_WINDOW = 1000;
 /** The pause after a 429 that names no time. It doubles while the server keeps refusing. */
 const DEFAULT_PAUSE = 1000;
 const LONGEST_DEFAULT_PAUSE = 30_000;
@@ -30,10 +31,13 @@ export class QuotaTracker {
     return wait;
   }
 
-  /** The quota that has the fewest requests left. */
-  get tightest(): Quota | undefined {
-    let tightest: Quota | undefined;
-    for (const quota of this.quotas.values()) if (quota.left < (tightest?.left ?? Infinity)) tightest = quota;
+  /** The room and the window of the quota that has the least room. */
+  tightest(time: number): { room: number; window: number } {
+    let tightest = { room: Infinity, window: 0 };
+    for (const quota of this.quotas.values()) {
+      const room = quota.room(time);
+      if (room < tightest.room) tightest = { room, window: quota.window };
+    }
     return tightest;
   }
 
@@ -47,30 +51,35 @@ export class QuotaTracker {
     for (const quota of this.quotas.values()) {
       if (time < quota.resetAt) continue;
       // A sliding window frees less than its limit at the reset, so only what was left is sure to be there.
-      this.ramp.restart(Math.max(1, quota.left), quota.resetAt, quota.left > 0 ? 0 : quota.reset, time);
-      quota.renew(time, this.traffic.sent);
+      const room = quota.room(time);
+      this.ramp.restart(Math.max(1, room), quota.resetAt, quota.left > 0 ? 0 : quota.reset, time);
+      quota.renew(time);
     }
     if (this.pause > 0) this.ramp.restart(1, this.pausedUntil, this.pause, time);
     this.pause = 0;
   }
 
   send(time: number): Sent {
-    for (const quota of this.quotas.values()) quota.left--;
-    return this.traffic.send(time);
+    let window = USUAL_WINDOW;
+    for (const quota of this.quotas.values()) {
+      quota.left--;
+      window = Math.max(window, quota.window);
+    }
+    return this.traffic.send(time, window);
   }
 
   end(sent: Sent, announcement: Announcement | undefined, time: number): void {
-    const uncounted = this.traffic.end(sent);
+    this.traffic.inFlight--;
     if (announcement === undefined) return;
     const { readings, refused } = announcement;
-    for (const reading of readings) this.quotaNamed(reading.name)?.update(reading, sent.number, uncounted, time);
+    for (const reading of readings) this.quotaNamed(reading.name)?.update(reading, sent, time);
     if (refused) {
       this.onRefusal(sent, announcement, time);
       return;
     }
     if (sent.number > this.sentBeforePause) this.defaultPause = DEFAULT_PAUSE;
     for (const [name, quota] of this.quotas) {
-      if (!quota.counts(sent.number) || readings.some((reading) => reading.name === name)) continue;
+      if (!quota.counts(sent) || readings.some((reading) => reading.name === name)) continue;
       // The response does not name this quota, so its route is not counted there, or the quota is gone.
       if (quota.assumed) this.quotas.delete(name);
       else quota.left++;
@@ -89,15 +98,15 @@ export class QuotaTracker {
     this.sentBeforePause = this.traffic.sent;
     this.pause = Math.max(this.pause, pause);
     this.pausedUntil = Math.max(this.pausedUntil, time + pause);
-    // `Retry-After` wins over the reset of a quota that the same response shows as used up.
-    for (const { name, remaining } of readings) {
-      const quota = remaining === 0 ? this.quotas.get(name) : undefined;
-      if (quota !== undefined) quota.resetAt = this.pausedUntil;
+    for (const [name, quota] of this.quotas) {
+      quota.markShared(time);
+      if (readings.some((reading) => reading.name === name && reading.remaining === 0))
+        quota.resetAfter(this.pausedUntil - time, time);
     }
   }
 
   private quotaNamed(name: string): Quota | undefined {
-    if (!this.quotas.has(name) && this.quotas.size < MAX_QUOTAS) this.quotas.set(name, new Quota());
+    if (!this.quotas.has(name) && this.quotas.size < MAX_QUOTAS) this.quotas.set(name, new Quota(this.traffic));
     return this.quotas.get(name);
   }
 }

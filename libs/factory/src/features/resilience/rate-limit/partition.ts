@@ -4,6 +4,7 @@ import { now, startTimer, type Timer } from '../../../support/clock.js';
 import type { KeyedState } from '../../../support/state-table.js';
 import { PERMIT_LAPSED } from '../admission/gate.js';
 import { MAX_WAITING, PermitQueue, type Waiter, type WaitingRoom } from '../admission/waiting-room.js';
+import { CatchUp } from './catch-up.js';
 import type { GuardedStore } from './guarded-store.js';
 import { type Batch, PermitLog } from './permit-log.js';
 import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
@@ -12,6 +13,8 @@ import type { PermitGrant, RateLimitSettings } from './rate-limit-options.js';
 const STORE_JITTER = 10;
 /** The milliseconds for which a store's permit is good even if its window ends sooner. */
 const SHORTEST_VALIDITY = 50;
+/** The milliseconds between checks of a delayed queue, which can be long, for waiters whose turn would come too late. */
+const CHECK_INTERVAL = 100;
 
 /** What the partitions of one client share. */
 export interface Limiter {
@@ -45,6 +48,7 @@ export class Partition implements KeyedState {
   /** The admitted requests that have not been sent yet. */
   unsent = 0;
   readonly queue: PermitQueue<RateWaiter>;
+  readonly catchUp: CatchUp;
   private readonly log: PermitLog;
   private timer: Timer | undefined = undefined;
   private storePending = false;
@@ -52,16 +56,16 @@ export class Partition implements KeyedState {
   private emptyUntil = 0;
   /** The store's permits that were given back. A store cannot take them back, so they go to this process's next requests. */
   private spare = { count: 0, validUntil: 0 };
-  /** Set from when a request is sent late until the queue is empty: the waiters' turns come later than was expected. */
-  private catchingUp = false;
+  private checkedAt = -Infinity;
 
   constructor(
     private readonly key: string,
     private readonly limiter: Limiter,
   ) {
     this.log = new PermitLog(limiter.settings.limit, limiter.settings.per);
+    this.catchUp = new CatchUp(limiter.settings, this.log);
     this.queue = new PermitQueue(limiter.room, () => {
-      this.catchingUp = false;
+      this.catchUp.active = false;
       this.serveIn(0);
     });
   }
@@ -85,10 +89,13 @@ export class Partition implements KeyedState {
     const valid = validUntil === undefined || time < validUntil;
     this.usedAt = time;
     if (valid && this.log.extend(batch, time)) return taken;
-    if (this.queue.size > 0 && time - batch.takenAt > this.limiter.settings.per / 10) this.catchingUp = true;
     const counted = this.log.giveBack(batch, time);
-    if (counted && valid) return this.take(1, time, validUntil);
-    return this.takeNow(time, true);
+    return counted && valid ? this.take(1, time, validUntil) : this.takeNow(time, true);
+  }
+
+  /** Makes a permit that is still counted count from `time`. */
+  recount({ batch }: Taken, time: number): void {
+    if (this.log.giveBack(batch, time)) this.take(1, time, undefined);
   }
 
   giveBack({ batch, validUntil }: Taken): void {
@@ -106,21 +113,21 @@ export class Partition implements KeyedState {
   storeMayHaveOne(time: number): boolean {
     const { store, room } = this.limiter;
     if (store === undefined || time < this.emptyUntil || room.size >= MAX_WAITING) return false;
-    return this.log.free(time) > this.queue.aheadOf(true);
+    return !this.catchUp.active && this.log.free(time) > this.queue.aheadOf(true);
   }
 
   /** The least that a request with `ahead` others before it will wait. With a store, other processes can make it more. */
   expectedWait(time: number, ahead: number): number {
-    if (this.limiter.store === undefined) return this.log.waitFor(ahead, time);
+    if (this.limiter.store === undefined) return this.catchUp.waitFor(ahead, time);
     const { limit, per } = this.limiter.settings;
     const byStore = Math.max(0, this.emptyUntil - time) + Math.floor(ahead / limit) * per;
-    return this.catchingUp ? Math.max(byStore, this.log.waitFor(ahead, time)) : byStore;
+    return this.catchUp.active ? Math.max(byStore, this.catchUp.waitFor(ahead, time)) : byStore;
   }
 
   wait(waiter: RateWaiter): void {
     this.queue.add(waiter);
-    if (waiter.returning && this.queue.size > 0) this.catchingUp = true;
     if (this.timer === undefined || waiter.holdsSlot) this.serve();
+    else this.catchUp.check(this.queue.size, now());
   }
 
   private serve(): void {
@@ -129,15 +136,17 @@ export class Partition implements KeyedState {
     if (this.queue.size === 0 || this.storePending) return;
     const { store, settings } = this.limiter;
     const time = now();
+    this.catchUp.check(this.queue.size, time);
     if (store === undefined) {
-      this.serveLocally(time, this.catchingUp);
+      this.admit(this.catchUp.free(time), time, undefined);
+      this.waitForLog(time);
       return;
     }
-    this.spare.count -= this.admit(Math.min(this.spareAt(time), this.log.free(time)), time, this.spare.validUntil);
+    this.spare.count -= this.admit(Math.min(this.spareAt(time), this.catchUp.free(time)), time, this.spare.validUntil);
     // A store's fixed windows allow two bursts in quick succession, so a backlog must also fit this process's own log.
-    const count = Math.min(this.queue.size, this.catchingUp ? this.log.free(time) : settings.limit);
+    const count = Math.min(this.queue.size, this.catchUp.active ? this.catchUp.free(time) : settings.limit);
     if (time < this.emptyUntil) this.serveIn(this.emptyUntil - time + Math.random() * STORE_JITTER);
-    else if (count === 0) this.serveLocally(time, true);
+    else if (count === 0) this.waitForLog(time);
     else this.requestPermits(store, count);
   }
 
@@ -159,10 +168,13 @@ export class Partition implements KeyedState {
     this.timer = this.queue.size === 0 ? undefined : startTimer(() => this.serve(), delay);
   }
 
-  private serveLocally(time: number, checkWaits: boolean): void {
-    this.admit(this.log.free(time), time, undefined);
-    this.serveIn(this.log.waitFor(0, time));
-    if (checkWaits) this.rejectOverdue(time, (ahead) => this.log.waitFor(ahead, time));
+  /** Sets the timer for the next permit. A backlog delays the waiters, so those whose turn would come too late leave. */
+  private waitForLog(time: number): void {
+    const { catchUp } = this;
+    const wait = catchUp.waitFor(0, time);
+    const tooSoon = catchUp.active && time < this.checkedAt + CHECK_INTERVAL;
+    this.serveIn(tooSoon ? Math.min(wait, CHECK_INTERVAL) : wait);
+    if (catchUp.active && !tooSoon) this.rejectOverdue(time, (ahead) => catchUp.waitFor(ahead, time));
   }
 
   private serveGrant({ granted, retryAfter }: PermitGrant, count: number): void {
@@ -183,10 +195,11 @@ export class Partition implements KeyedState {
       return;
     }
     const time = now();
-    this.admit(this.log.free(time), time, undefined);
+    this.admit(this.catchUp.free(time), time, undefined);
     // The queue now waits on a timer. `emptyUntil` makes `expectedWait` include that wait for new requests.
-    if (this.queue.size > 0) this.emptyUntil = time + this.log.waitFor(0, time);
-    this.serveLocally(time, true);
+    if (this.queue.size > 0) this.emptyUntil = time + this.catchUp.waitFor(0, time);
+    this.serveIn(this.emptyUntil - time);
+    this.rejectOverdue(time, (ahead) => this.catchUp.waitFor(ahead, time));
   }
 
   private spareAt(time: number): number {
@@ -204,12 +217,14 @@ export class Partition implements KeyedState {
     const count = Math.min(permits, this.queue.size);
     if (count === 0) return 0;
     const taken = this.take(count, time, validUntil);
+    this.catchUp.onAdmit(count);
     for (let admitted = 0; admitted < count; admitted++) this.queue.shift()?.admit(taken);
     return count;
   }
 
   /** Rejects the waiters whose expected wait now exceeds their `maxWait`. */
   private rejectOverdue(time: number, waitFor: (ahead: number) => number): void {
+    this.checkedAt = time;
     this.queue.refuse(({ request, giveUpAt, holdsSlot }, ahead) => {
       const wait = waitFor(ahead);
       if (time + wait <= giveUpAt) return undefined;

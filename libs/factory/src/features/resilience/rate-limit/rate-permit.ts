@@ -3,8 +3,13 @@ import { now } from '../../../support/clock.js';
 import { type Permit, PERMIT_LAPSED } from '../admission/gate.js';
 import type { Partition, Taken } from './partition.js';
 
+const QUICK_RESPONSE = 1000;
+
 /** A permit of the rate limit. It counts from when its request is sent, which is later if that waits for a connection. */
 export class RatePermit implements Permit {
+  /** When the request was sent, if that was in a burst of late ones. */
+  private lateAt = -Infinity;
+
   constructor(
     private readonly request: HttpRequest,
     private readonly partition: Partition,
@@ -16,6 +21,7 @@ export class RatePermit implements Permit {
   confirm(): boolean | Promise<boolean> {
     const { request, partition } = this;
     const time = now();
+    if (this.taken && partition.catchUp.noteDelay(time - this.taken.batch.takenAt, time)) this.lateAt = time;
     this.taken = this.taken && partition.renew(this.taken, time);
     if (this.taken !== undefined) return true;
     if (!partition.storeMayHaveOne(time)) return false;
@@ -37,5 +43,11 @@ export class RatePermit implements Permit {
 
   onSend(): void {
     this.partition.unsent--;
+  }
+
+  /** Late requests go in a burst, which is slow to arrive. A quick response shows by when this one had arrived. */
+  onEnd(): void {
+    const time = now();
+    if (this.taken !== undefined && time - this.lateAt < QUICK_RESPONSE) this.partition.recount(this.taken, time);
   }
 }
