@@ -1,5 +1,6 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { HttpResponse, type HttpResponseInit } from 'nestjs-http-client-factory';
+import { onCleanup } from '../support/index.js';
 import { fixRandom, onFakeClock, repeat } from './helpers.js';
 import { atRate, countOf } from './quota-helpers.js';
 
@@ -71,6 +72,12 @@ test.each(CASES)(
 );
 
 test.each(Object.keys(SERVERS))('replicas that share a %s quota draw few 429s, and none starves', async (kind) => {
+  // Replicas need jitter that differs between them, and the test needs the same jitter in each run.
+  let seed = 1;
+  const random = jest
+    .spyOn(Math, 'random')
+    .mockImplementation(() => (seed = (seed * 48_271) % 2_147_483_647) / 2 ** 31);
+  onCleanup(() => random.mockRestore());
   const [paced, unpaced] = [await play(kind, 2, 5, 3, true), await play(kind, 2, 5, 3, false)];
   expect(paced.refusals).toBeLessThan(unpaced.refusals / 5);
   expect(paced.used).toBeGreaterThan(0.7);
