@@ -59,6 +59,8 @@ export class Http2Connection implements PooledConnection, Http2Session {
   readonly session: ClientHttp2Session;
   private capacity = 0;
   private active = 0;
+  /** Reset streams that the server may still count. Node 24's server does, and refuses a stream sent right behind. */
+  private lingering = 0;
   private idle = false;
   private idleTimer: Timer | undefined = undefined;
   private readonly liveness: Liveness;
@@ -71,7 +73,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
   ) {
     const session = connect(owner.route.destination.origin, { ...SESSION_OPTIONS, createConnection: () => socket });
     this.session = session;
-    this.liveness = new Liveness(session, { onChange: () => owner.onSessionChange(this), onDead: () => this.retire() });
+    this.liveness = new Liveness(session, { onChange: () => this.onLivenessChange(), onDead: () => this.retire() });
     session.on('error', (error: Error) => (this.error = error));
     session.on('goaway', (code: number, lastStream: number) => {
       this.goaway = { code, lastStream };
@@ -102,7 +104,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
 
   /** Whether it is usable, and one more stream stays within the server's limits on streams and on resets. */
   get hasRoom(): boolean {
-    return this.active < this.capacity && this.resets.covers(this.active + 1) && this.usable;
+    return this.hasRoomBeside(this.lingering);
   }
 
   /** Whether it has reset so many streams that it should be replaced. */
@@ -112,7 +114,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
 
   /** Whether it would take a request as soon as a ping, which is not yet overdue, is answered. */
   get awaitsPing(): boolean {
-    return this.liveness.expectsAnswer && this.hasRoom;
+    return this.liveness.expectsAnswer && this.hasRoomBeside(0);
   }
 
   /** Reserves one stream, if there is room and the server was heard at `heardSince` or later. */
@@ -137,7 +139,7 @@ export class Http2Connection implements PooledConnection, Http2Session {
   onReset(answered: boolean): void {
     this.resets.spend();
     // A reset leaves the session open, so a dead session would keep getting requests.
-    if (!answered && this.usable) this.liveness.ping(this.owner.dialTime);
+    if (!answered || this.active + this.lingering >= this.capacity) this.checkAfterReset();
   }
 
   /** Holds back every request until the ping is answered, if the server has not been heard since `time`. */
@@ -161,6 +163,21 @@ export class Http2Connection implements PooledConnection, Http2Session {
   retire(): void {
     this.retired = true;
     this.settle();
+  }
+
+  private hasRoomBeside(lingering: number): boolean {
+    return this.active + lingering < this.capacity && this.resets.covers(this.active + 1) && this.usable;
+  }
+
+  private checkAfterReset(): void {
+    if (!this.usable) return;
+    this.lingering++;
+    this.liveness.ping(this.owner.dialTime);
+  }
+
+  private onLivenessChange(): void {
+    if (!this.liveness.pinging) this.lingering = 0;
+    this.owner.onSessionChange(this);
   }
 
   private close(): void {

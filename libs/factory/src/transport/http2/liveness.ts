@@ -26,22 +26,26 @@ export class Liveness {
     private readonly listener: LivenessListener,
   ) {}
 
+  get pinging(): boolean {
+    return this.timeouts !== undefined;
+  }
+
   get expectsAnswer(): boolean {
-    return this.timeouts !== undefined && !this.overdue;
+    return this.pinging && !this.overdue;
   }
 
   /** A retry or a hedge, which has a `heardSince`, waits for any ping. A first attempt does so only after `distrust`. */
   isTrusted(heardSince: number): boolean {
-    return this.timeouts === undefined || (heardSince === 0 && !this.distrusted);
+    return !this.pinging || (heardSince === 0 && !this.distrusted);
   }
 
   distrust(silentSince: number): void {
-    if (this.timeouts !== undefined && this.heardAt <= silentSince) this.distrusted = true;
+    if (this.pinging && this.heardAt <= silentSince) this.distrusted = true;
   }
 
   /** Sends a ping, unless one is in flight. */
   ping(dialTime: number): void {
-    if (this.timeouts !== undefined) return;
+    if (this.pinging) return;
     const onOverdue = (): void => {
       this.overdue = true;
       this.distrust(sentAt);
