@@ -36,10 +36,10 @@ function warmth({ health }: Endpoint, time: number): number {
   return Math.min(1, Math.max(FIRST_SHARE, (time - health.joinedAt) / SLOW_START));
 }
 
-/** An endpoint with no answer yet is taken to be as quick as its `rival`. */
+/** An endpoint with no answer yet is taken to be a little quicker than its `rival`, so that it gets tried. */
 function costOf(endpoint: Endpoint, rival: Endpoint, time: number): number {
   const { health, inFlight } = endpoint;
-  const known = (health.latency === undefined ? rival.health : health).peakLatency(time);
+  const known = health.latency === undefined ? rival.health.peakLatency(time) * 0.75 : health.peakLatency(time);
   const silence = inFlight === 0 ? 0 : time - health.silentSince;
   const latency = Math.max(known, silence) + LATENCY_FLOOR + FAILURE_LATENCY * health.failureShare(time) ** 4;
   return latency * (loadOf(endpoint) + 1);

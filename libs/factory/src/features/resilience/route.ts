@@ -1,8 +1,10 @@
 import type { HttpRequest } from '../../message/http-request.js';
 
 const MAX_LENGTH = 200;
-/** A path segment that is probably an id: it starts with a digit, has three digits or a sign of user data, or is long. */
-const ID = /(?<=\/)(?:\d|[^/\d]*\d[^/\d]*\d[^/\d]*\d|[^/@%]*[@%]|[^/]{32})[^/]*/g;
+/** An id starts with a digit, has three digits, has a sign of user data, or is long. */
+const ID = /^\d|\d\D*\d\D*\d|[@%]|.{32}/;
+/** After the name of a collection, such as `products`, a slug or a code is an id too. */
+const MEMBER = /[\d_-]/;
 
 /**
  * Names the operation that a request is for, so that a policy can tell one bad route from a bad origin. Without a
@@ -10,6 +12,9 @@ const ID = /(?<=\/)(?:\d|[^/\d]*\d[^/\d]*\d[^/\d]*\d|[^/@%]*[@%]|[^/]{32})[^/]*/
  */
 export function routeOf({ method, template, path, redirected }: HttpRequest): string {
   if (template !== undefined && redirected !== true) return `${method} ${template}`;
-  const query = path.indexOf('?');
-  return `${method} ${path.slice(0, Math.min(query === -1 ? path.length : query, MAX_LENGTH)).replace(ID, '*')}`;
+  const [withoutQuery = ''] = path.slice(0, MAX_LENGTH).split('?', 1);
+  const segments = withoutQuery.split('/');
+  const isId = (segment: string, index: number): boolean =>
+    ID.test(segment) || (segments[index - 1]?.endsWith('s') === true && MEMBER.test(segment));
+  return `${method} ${segments.map((segment, index) => (isId(segment, index) ? '*' : segment)).join('/')}`;
 }

@@ -13,8 +13,13 @@ const PROBES_TO_CLOSE = 3;
 export const BREAK_JITTER = 0.2;
 /** A probe that is unanswered for this long no longer holds back the next. */
 const PROBE_TIMEOUT = 3000;
-/** An early probe needs this many refusals since the last, and a pause of `share` of the outage so far or `minPause`. */
-const EARLY_PROBE = { refusals: 20, refusalsIfFlaky: 6, minPause: 50, share: 0.05 };
+/** Early probes are at least `min` apart, or `share` of the outage so far. */
+const PROBE_PAUSE = { min: 50, share: 0.05 };
+/**
+ * The refusals for each early probe, which keep probes to a small share of the calls. A client is `busy` if it has that
+ * many within `busyWithin`: the attempts that opened its breaker were then a small share, and leave room for more probes.
+ */
+const REFUSALS = { usual: 20, flaky: 5, busy: 8, busyWithin: 500 };
 
 /**
  * Why an attempt was let through: the breaker was closed; it is the probe after a break; it is an early probe within
@@ -72,10 +77,7 @@ export class Circuit implements KeyedState {
     if (this.openFor(time) === 0 && time >= this.probingUntil) return 'probe';
     if (!this.settings.quickRecovery) return undefined;
     if (this.rule.spares(request)) return 'spared';
-    const pause = Math.max(EARLY_PROBE.minPause, (time - this.outageSince) * EARLY_PROBE.share);
-    const refusals = this.rule.flaky ? EARLY_PROBE.refusalsIfFlaky : EARLY_PROBE.refusals;
-    const due = this.rejected - this.rejectedAtProbe >= refusals && time - this.probedAt >= pause;
-    return due ? 'early' : undefined;
+    return this.isEarlyProbeDue(time) ? 'early' : undefined;
   }
 
   /** Admits an attempt. The caller must then call `leave` exactly once. */
@@ -106,6 +108,15 @@ export class Circuit implements KeyedState {
   drop(): void {
     if (this.state === 'closed') this.generation++;
     else this.change('closed');
+  }
+
+  private isEarlyProbeDue(time: number): boolean {
+    const pause = time - this.probedAt;
+    if (pause < Math.max(PROBE_PAUSE.min, (time - this.outageSince) * PROBE_PAUSE.share)) return false;
+    // The first refusals include the retries that were waiting, so they do not show the rate of calls.
+    const busy = pause <= REFUSALS.busyWithin && this.probedAt > this.outageSince;
+    const needed = this.rule.flaky ? REFUSALS.flaky : busy ? REFUSALS.busy : REFUSALS.usual;
+    return this.rejected - this.rejectedAtProbe >= needed;
   }
 
   private count(attempt: CountedAttempt, verdict: Verdict, time: number): void {

@@ -30,7 +30,7 @@ export class OutageRule implements OpeningRule {
   private lastShortRun = { duration: 0, endedAt: -Infinity };
 
   get flaky(): boolean {
-    return this.failures > this.successes;
+    return this.failures > this.successes / 2;
   }
 
   onSuccess({ startedAt }: CountedAttempt, time: number): boolean {

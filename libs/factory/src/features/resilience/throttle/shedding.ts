@@ -12,7 +12,8 @@ const OVERLOADED = 1 / 3;
 const RECOVERED = 2 / 3;
 /** Requests sent for each that is accepted. Fewer would leave the origin idle at times, and hide its recovery. */
 const SENT_PER_ACCEPT = 2.1;
-const MIN_RATE = 2;
+/** The lowest rate is this share of what is offered, within these bounds. It keeps a small replica from starving. */
+const FLOOR = { share: 1 / 4, min: 2, max: 6 };
 /** A retry needs this much credit, so that first attempts go before it. */
 const RETRY_CREDIT = 3;
 /** A route is not throttled while it has had this many requests accepted in a row. */
@@ -40,6 +41,7 @@ export class Shedding implements KeyedState {
   private readonly streaks = new Map<string, number>();
   private readonly accepted = new RollingCount(WINDOW);
   private readonly acceptedLately = new RollingCount(LONG_WINDOW);
+  private readonly offered = new RollingCount(WINDOW);
   private readonly shed = new RollingCount(WINDOW);
   private readonly since: number;
   private doubt = { share: 0, until: -Infinity };
@@ -60,7 +62,9 @@ export class Shedding implements KeyedState {
     const recently = this.accepted.total(time) / Math.min(age + 1000, WINDOW);
     const lately = this.acceptedLately.total(time) / Math.min(Math.max(age, 300), LONG_WINDOW);
     const accepts = Math.max(recently, lately) * 1000;
-    return Math.max(MIN_RATE, SENT_PER_ACCEPT * accepts + Math.sqrt(accepts));
+    const offered = (this.offered.total(time) * 1000) / WINDOW;
+    const floor = Math.min(Math.max(offered * FLOOR.share, FLOOR.min), FLOOR.max);
+    return Math.max(floor, SENT_PER_ACCEPT * accepts + Math.sqrt(accepts));
   }
 
   refuses(route: string, retry: boolean, time: number): boolean {
@@ -73,13 +77,15 @@ export class Shedding implements KeyedState {
   }
 
   onRefusal(time: number): void {
+    this.offered.add(time);
     this.review ??= { since: time, accepted: 0, answers: 0 };
   }
 
   /** Whether the request counts as pending. */
-  onSend(route: string): boolean {
+  onSend(route: string, time: number): boolean {
     if (this.streakOf(route) === undefined) return false;
     if (this.throttling) this.credit--;
+    this.offered.add(time);
     this.pending++;
     return true;
   }

@@ -64,7 +64,7 @@ export class Throttle implements FeatureState {
       const reason = `${request.origin} is shedding load with 503, so "resilience.throttle" sends it about ${rate} requests a second`;
       throw rejectLocally(this.scope, request, 'CircuitOpen', reason, RETRY_AFTER, 'throttle');
     }
-    const counted = shedding.onSend(route);
+    const counted = shedding.onSend(route, time);
     let response: HttpResponse;
     try {
       response = await next(request);
