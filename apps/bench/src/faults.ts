@@ -56,9 +56,7 @@ const run = readCommandLine(USAGE, () => {
   };
 });
 
-const results = await playAll(run, (result) =>
-  console.error(`- ${result.name}: ${isMissed(result) ? 'missed' : 'done'}`),
-);
+const results = await playAll(run, console.error);
 console.log(`\n${resultTable(results, run.contenders)}`);
 if (run.write) {
   writePage(results, run.contenders);

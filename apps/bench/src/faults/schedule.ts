@@ -6,8 +6,8 @@ import type { Plan, Result, Row } from './row.js';
 import type { Trial, TrialResult } from './trial.js';
 import { isMissed } from './verdict.js';
 
-/** The calls a second of all that runs at once. Clients and upstreams together then take under one core. */
-const LOAD_LIMIT = 3000;
+/** The calls a second of all that runs at once, in each round. The first takes about one core. */
+const LOAD_LIMITS = [3000, 1000];
 
 /** A process that was held up for this many seconds bunches requests enough to change a row's figures. */
 const DISTURBING_LAG = 0.1;
@@ -18,7 +18,15 @@ export interface Run {
   readonly variation: Variation;
 }
 
-const startPlayer = (contender: Contender): Child<Trial | null, TrialResult> =>
+interface Job {
+  readonly name: string;
+  readonly plan: Plan;
+  readonly load: number;
+}
+
+type Player = Child<Trial | null, TrialResult>;
+
+const startPlayer = (contender: Contender): Player =>
   new Child(new URL('trial-process.js', import.meta.url), contender);
 
 async function playIsolated(trial: Trial): Promise<TrialResult> {
@@ -30,57 +38,62 @@ async function playIsolated(trial: Trial): Promise<TrialResult> {
   }
 }
 
-/** Plays as many rows at once as the load limit allows. A row's contenders run together, so they share any noise. */
-export async function playAll(
-  { rows, contenders, variation }: Run,
-  onResult: (result: Result) => void,
-): Promise<Result[]> {
-  const players = new Map(contenders.map((contender) => [contender, startPlayer(contender)]));
-  const planned = rows.map((row) => ({ row, plan: row.plan(new Draw(row.name, variation)) }));
-  // The light rows take longest, since they mostly wait.
-  const waiting = new Set(planned.toSorted((one, other) => one.plan.load - other.plan.load));
+/** Runs as many jobs at once as the limit allows. The light ones start first, since they mostly wait. */
+async function runWithin(limit: number, jobs: readonly Job[], run: (job: Job) => Promise<void>): Promise<void> {
   const running = new Set<Promise<void>>();
-  const results: Result[] = [];
   let load = 0;
+  for (const job of jobs.toSorted((one, other) => one.load - other.load)) {
+    while (running.size > 0 && load + job.load > limit) await Promise.race(running);
+    load += job.load;
+    const done = run(job).then(() => {
+      load -= job.load;
+      running.delete(done);
+    });
+    running.add(done);
+    // Starting a process takes a core for a moment.
+    await Promise.race([pause(job.plan.isolated === true ? 1.5 : 0.1), ...running]);
+  }
+  await Promise.all(running);
+}
 
-  async function play(row: Row, plan: Plan, replayed = false): Promise<Result> {
+/**
+ * Plays a row's contenders together, so that they share any noise. A row that is missed while the machine holds up a
+ * process is played again in a lighter round, whose result stands.
+ */
+export async function playAll({ rows, contenders, variation }: Run, report: (line: string) => void): Promise<Result[]> {
+  const players = new Map(contenders.map((contender) => [contender, startPlayer(contender)]));
+  const results = new Map<string, Result>();
+
+  /** Gives whether the row was missed and disturbed. */
+  async function play({ name, plan }: Job): Promise<boolean> {
     const trials = [...players].map(async ([contender, player]) => {
-      const trial = { row: row.name, contender, ...variation };
+      const trial = { row: name, contender, ...variation };
       return [contender, await (plan.isolated === true ? playIsolated(trial) : player.ask(trial))] as const;
     });
-    const outcomes = new Map(await Promise.all(trials));
-    const result = { name: row.name, plan, outcomes };
-    const lag = Math.max(...[...outcomes.values()].map((outcome) => outcome.lag));
-    if (replayed || lag < DISTURBING_LAG || !isMissed(result)) return result;
-    console.error(
-      `- ${row.name} was missed while a process was held up for ${lag.toFixed(2)} s, and is played once more.`,
-    );
-    return play(row, plan, true);
+    const result = { name, plan, outcomes: new Map(await Promise.all(trials)) };
+    results.set(name, result);
+    const lag = Math.max(...[...result.outcomes.values()].map((outcome) => outcome.lag));
+    const doubtful = isMissed(result) && lag >= DISTURBING_LAG;
+    const cause = doubtful ? `, while a process was held up for ${lag.toFixed(2)} s` : '';
+    report(`- ${name}: ${isMissed(result) ? 'missed' : 'done'}${cause}`);
+    return doubtful;
   }
 
-  const loadOf = (plan: Plan): number => plan.load * contenders.length;
+  let jobs = rows.map((row): Job => {
+    const plan = row.plan(new Draw(row.name, variation));
+    return { name: row.name, plan, load: plan.load * contenders.length };
+  });
   try {
     await Promise.all([...players.values()].map((player) => player.ask(null)));
-    while (waiting.size > 0) {
-      const next = [...waiting].find(({ plan }) => running.size === 0 || load + loadOf(plan) <= LOAD_LIMIT);
-      if (next === undefined) {
-        await Promise.race(running);
-        continue;
-      }
-      waiting.delete(next);
-      load += loadOf(next.plan);
-      const playing = play(next.row, next.plan).then((result) => {
-        load -= loadOf(next.plan);
-        running.delete(playing);
-        results[planned.indexOf(next)] = result;
-        onResult(result);
+    for (const limit of LOAD_LIMITS) {
+      if (results.size > 0 && jobs.length > 0) report(`Playing ${jobs.map(({ name }) => name).join(', ')} once more.`);
+      const doubtful: Job[] = [];
+      await runWithin(limit, jobs, async (job) => {
+        if (await play(job)) doubtful.push(job);
       });
-      running.add(playing);
-      // Starting a process takes a core for a moment.
-      await Promise.race([pause(next.plan.isolated === true ? 1.5 : 0.1), ...running]);
+      jobs = doubtful;
     }
-    await Promise.all(running);
-    return results;
+    return rows.map(({ name }) => results.get(name) as Result);
   } finally {
     await Promise.all([...players.values()].map((player) => player.close()));
   }
