@@ -76,6 +76,14 @@ describe('metrics', () => {
     });
   });
 
+  it('tell the throttle from the breaker', async () => {
+    holdClock();
+    const { server, client, values } = await setUp({ resilience: { retry: false } });
+    server.enqueue({}, ...Array.from({ length: 20 }, () => ({ status: 503 })));
+    for (let calls = 0; calls < 22; calls++) await client.send({ url: '' }).catch(() => undefined);
+    expect(await values('http.client.rejections')).toEqual({ 'shop CircuitOpen throttle': 1 });
+  });
+
   it('count hedges and rotations', async () => {
     const advance = holdClock();
     const { server, client, values } = await setUp({ resilience: { hedging: { delay: '1m' } } });
