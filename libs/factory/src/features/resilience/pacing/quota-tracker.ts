@@ -86,7 +86,7 @@ export class QuotaTracker {
     }
   }
 
-  private onRefusal({ number }: Sent, { readings, retryAfter }: Announcement, time: number): void {
+  private onRefusal({ number, time: sentAt }: Sent, { readings, retryAfter }: Announcement, time: number): void {
     const resets = readings.map(({ remaining, reset = 0 }) => (remaining === 0 ? reset : 0));
     const stated = retryAfter ?? Math.max(0, ...resets);
     const isNew = number > this.sentBeforePause;
@@ -95,6 +95,7 @@ export class QuotaTracker {
     const pause = stated || this.defaultPause;
     if (stated === 0) this.defaultPause = Math.min(2 * pause, LONGEST_DEFAULT_PAUSE);
     if (!this.isPaused(time)) this.pauses++;
+    this.ramp.refusalLatency = time - sentAt;
     this.sentBeforePause = this.traffic.sent;
     this.pause = Math.max(this.pause, pause);
     this.pausedUntil = Math.max(this.pausedUntil, time + pause);

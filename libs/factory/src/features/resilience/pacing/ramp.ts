@@ -16,6 +16,8 @@ const TIMER_SLACK = 5;
 export class Ramp {
   /** Grows with each restart, so that the answer to an earlier request does not count as a probe's. */
   round = 0;
+  /** The milliseconds that the last refusal took to come back. */
+  refusalLatency = 0;
   /** The requests that may go before one of them is answered. */
   private probes = 1;
   private probeDeadline = 0;
@@ -67,7 +69,11 @@ export class Ramp {
 
   // A backlog that outlasts the quota goes faster: servers round the reset up, so time spent here is lost to each window.
   private growthTime(waiting: number, left: number, window: number): number {
-    if (waiting <= left) return Math.min(this.stop / (this.stops > 1 ? 15 : 5), LONGEST_GROWTH_TIME);
+    if (waiting <= left) {
+      // With no count to go by, only a refusal stops the ramp, so the rate must not outgrow the time that one takes.
+      const least = left === Infinity && this.stop > 0 ? this.refusalLatency : 0;
+      return Math.min(Math.max(this.stop / (this.stops > 1 ? 15 : 5), least), LONGEST_GROWTH_TIME);
+    }
     return Math.min(window / 10, LONGEST_SPREAD) / Math.log(2 + (this.released + left) / FIRST_GAP_DIVISOR);
   }
 }
