@@ -138,6 +138,7 @@ test('no call waits for the tls function, and its certificate is in use when the
   const tls = async () => ({ ca: certs.ca, ...(loads++ === 0 ? certs.client : (await reading.opened, renewed)) });
   const client = makeClient({ baseUrl: server.url, tls });
   for (const step of [0, 115_000, 3000]) await tick(step).then(() => client.get(''));
+  expect(loads).toBe(2);
   reading.open();
   await tick(2000);
   await client.get('');
