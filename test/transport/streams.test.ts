@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import { getEventListeners, once } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -122,6 +123,16 @@ describe('readTimeout', () => {
     const response = await makeClient().stream(server.url, { readTimeout: 100 });
     await server.waitForConnectionsToClose();
     expect(await rejection(response.bytes())).toMatchObject({ phase: 'read' });
+  });
+
+  test('reads the bytes that arrived while the event loop was stalled', async () => {
+    let outgoing!: ServerResponse;
+    const server = await serve(nodeHandler((_request, response) => (outgoing = response).flushHeaders()));
+    const text = (await makeClient({ readTimeout: 500 }).stream(server.url)).text();
+    await new Promise((resolve) => setImmediate(resolve));
+    outgoing.end('late');
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
+    expect(await text).toBe('late');
   });
 
   test('leaves a body alone that keeps moving', async () => {

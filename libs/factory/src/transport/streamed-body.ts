@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
-import { startTimer, type Timer } from '../support/clock.js';
+import { now, startTimer, type Timer } from '../support/clock.js';
+import { afterPendingIo } from '../support/pending-io.js';
 import type { Coding } from './coding/content-coding.js';
 import { type DecoderSource, type Sink, StreamDecoder } from './coding/stream-decoder.js';
 
@@ -22,6 +23,8 @@ export class StreamedBody extends Readable {
   readonly #scope: AsyncResource;
   readonly #decoder: StreamDecoder | undefined;
   #timer: Timer | undefined;
+  #movedAt = now();
+  #stopGrace: (() => void) | undefined = undefined;
   #failure: Error | undefined;
   /** The reader has asked for more than there is, and will not ask again until more comes. */
   #starved = false;
@@ -39,13 +42,18 @@ export class StreamedBody extends Readable {
     };
     this.#decoder = codings.length === 0 ? undefined : new StreamDecoder(codings, source, sink);
     this.input = this.#decoder ?? sink;
-    this.#timer = startTimer(() => source.onReadTimeout(this.readableLength > 0), readTimeout)?.unref();
+    const expire = (): void => source.onReadTimeout(this.readableLength > 0);
+    const onTimer = (): void => {
+      this.#stopGrace = afterPendingIo(this.#movedAt + readTimeout, readTimeout, expire);
+    };
+    this.#timer = startTimer(onTimer, readTimeout)?.unref();
   }
 
   /** Stops the read timeout, once no more bytes are expected from the connection. */
   stopReadTimer(): void {
     clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#stopGrace?.();
+    this.#timer = this.#stopGrace = undefined;
   }
 
   /** Emits in the caller's async context. A reused socket has the context of the call, and user, that opened it. */
@@ -60,7 +68,7 @@ export class StreamedBody extends Readable {
       return null;
     }
     const chunk: unknown = super.read(size);
-    if (chunk !== null) this.#timer?.refresh();
+    if (chunk !== null) this.#restartReadTimer();
     if (size !== 0) this.#starved = chunk === null;
     if (this.#failure !== undefined) this.#failWhenDrained(this.#failure);
     return chunk;
@@ -77,6 +85,13 @@ export class StreamedBody extends Readable {
     done(error);
   }
 
+  #restartReadTimer(): void {
+    this.#stopGrace?.();
+    this.#stopGrace = undefined;
+    this.#movedAt = now();
+    this.#timer?.refresh();
+  }
+
   /** Fails the stream once the reader has consumed the bytes that did arrive. */
   #failWhenDrained(error: Error): void {
     if (this.readableLength === 0 || this.#starved) this.destroy(error);
@@ -85,7 +100,7 @@ export class StreamedBody extends Readable {
 
   #deliver(chunk: Buffer): boolean {
     // Unread bytes do not restart the read timeout, or a server's heartbeat would keep an unread stream open for hours.
-    if (this.readableLength === 0) this.#timer?.refresh();
+    if (this.readableLength === 0) this.#restartReadTimer();
     if (chunk.length > 0) this.#starved = false;
     return this.push(chunk);
   }
