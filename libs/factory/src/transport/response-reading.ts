@@ -7,9 +7,9 @@ export class ResponseReading {
   readonly decompress: boolean;
   readonly budget: BufferBudget;
 
-  constructor(settings: { readonly decompress: boolean; readonly maxResponseSize?: number }) {
+  constructor(settings: { readonly decompress: boolean; readonly maxResponseSize: number }) {
     this.decompress = settings.decompress;
     // The reserved half then has room for one body of the largest size, both as it arrives and decoded.
-    this.budget = new BufferBudget(Math.max(LEAST_BOUND, 4 * (settings.maxResponseSize ?? 0)));
+    this.budget = new BufferBudget(Math.max(LEAST_BOUND, 4 * settings.maxResponseSize));
   }
 }

@@ -22,6 +22,7 @@ export interface TransportSettings {
   readonly proxy: ProxySettings | false | undefined;
   readonly blockPrivateAddresses: AddressGuardSettings | undefined;
   readonly decompress: boolean;
+  readonly maxResponseSize: number;
   readonly primaryHandler: PrimaryHandler | PrimaryHandlerFactory | undefined;
 }
 
