@@ -81,7 +81,8 @@ export async function playAll({ rows, contenders, variation }: Run, report: (lin
 
   let jobs = rows.map((row): Job => {
     const plan = row.plan(new Draw(row.name, variation));
-    return { name: row.name, plan, load: plan.load * contenders.length };
+    // One contender alone counts as two, or its single process would carry the whole limit.
+    return { name: row.name, plan, load: plan.load * Math.max(2, contenders.length) };
   });
   try {
     await Promise.all([...players.values()].map((player) => player.ask(null)));
