@@ -4,7 +4,7 @@ import zlib, { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipS
 import { describe, expect, test } from '@jest/globals';
 import { type HttpClient, HttpIOException } from 'nestjs-http-client-factory';
 import { fault } from 'nestjs-http-client-factory/testing';
-import { rejection, serve } from '../support/index.js';
+import { onCleanup, rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
 
 type Encode = (data: Buffer) => Buffer;
@@ -137,6 +137,18 @@ test.each<[string, Encode]>([
       ),
     );
   expect([...outcomes]).toEqual(['InvalidResponse', true]);
+});
+
+test('gzip is read and checked on a Node that has no zlib.crc32', async () => {
+  const native = Object.getOwnPropertyDescriptor(zlib, 'crc32')!;
+  Object.defineProperty(zlib, 'crc32', { ...native, value: undefined });
+  onCleanup(() => Object.defineProperty(zlib, 'crc32', native));
+  const data = join(LARGE, randomBytes(1000));
+  for (const read of [buffered, streamed]) {
+    expect((await read(await answering('gzip', gzipSync(data)))).equals(data)).toBe(true);
+    const error = await rejection(read(await answering('gzip', flipped(8, gzipSync)(data))));
+    expect(error.cause.message).toBe('the checksum does not match the data');
+  }
 });
 
 test('a message that breaks off fails, though its gzip data is whole', async () => {

@@ -1,6 +1,7 @@
 // The gzip and zlib wrappers are read here, because Node reports a missing trailer as it does data that is cut off.
 import zlib from 'node:zlib';
 import type { ByteReader } from './byte-reader.js';
+import { adler32, crc32 } from './checksums.js';
 import { type Chunks, cutOff, Engine, isBlank, MAX_BLANKS } from './engine.js';
 
 /** A flush ends with an empty stored block. */
@@ -16,7 +17,7 @@ export async function* gunzip(input: ByteReader, chunkSize: number): Chunks {
     let crc = 0;
     let size = 0;
     for await (const chunk of inflateRaw(input, chunkSize)) {
-      crc = zlib.crc32(chunk, crc);
+      crc = crc32(chunk, crc);
       size += chunk.length;
       yield chunk;
     }
@@ -92,17 +93,4 @@ async function hasMore(input: ByteReader): Promise<boolean> {
     await input.take(1);
   }
   return true;
-}
-
-function adler32(bytes: Buffer, sum: number): number {
-  let low = sum & 0xffff;
-  let high = sum >>> 16;
-  // Within a run of this length, the sums stay small integers.
-  for (let start = 0; start < bytes.length; start += 2048) {
-    const end = Math.min(start + 2048, bytes.length);
-    for (let at = start; at < end; at++) high += low += bytes[at] ?? 0;
-    low %= 65521;
-    high %= 65521;
-  }
-  return high * 0x10000 + low;
 }
