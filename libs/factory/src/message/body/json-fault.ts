@@ -4,14 +4,17 @@ export interface JsonFault {
   readonly problem: string;
 }
 
-const BLANKS = /[\t\n\r ]*/y;
-const PLAIN_TEXT = /[\x20\x21\x23-\x5b\x5d-\uffff]*/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
 const CUT_ESCAPE = /\\(?:u[\da-fA-F]{0,3})?$/y;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?(?![\d.eE])/y;
 const CUT_NUMBER = /-?(?:(?:0|[1-9]\d*)(?:\.|(?:\.\d+)?[eE][+-]?))?$/y;
 const WORDS = ['true', 'false', 'null'];
-const [OBJECT, ARRAY] = [1, 2];
+const WORD = /true|false|null/y;
+// Characters are compared by their codes, since the scan of a large body blocks the event loop.
+const [TAB, LF, CR, SPACE, QUOTE, COMMA, MINUS, ZERO, NINE] = [0x09, 0x0a, 0x0d, 0x20, 0x22, 0x2c, 0x2d, 0x30, 0x39];
+const [COLON, LESS_THAN, BACKSLASH] = [0x3a, 0x3c, 0x5c];
+const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
+const END = -1;
 
 /**
  * The first fault in a text, or `undefined` if it is JSON. `JSON.parse` cannot serve: its message quotes the text, and
@@ -31,68 +34,77 @@ class Scanner {
   constructor(private readonly text: string) {}
 
   document(): string | undefined {
-    if (this.peek() === '<') return 'HTML or XML begins';
-    // The open objects and arrays, a byte each. Recursion would overflow on deep nesting.
-    const open = new Uint8Array(this.text.length + 1);
+    if (this.peek() === LESS_THAN) return 'HTML or XML begins';
+    // The closing bracket of each open object and array. Recursion would overflow on deep nesting.
+    const closers = new Uint8Array(this.text.length + 1);
     for (let depth = 0; ;) {
-      const badName = open[depth] === OBJECT ? this.name() : undefined;
+      const badName = closers[depth] === CLOSE_OBJECT ? this.name() : undefined;
       if (badName !== undefined) return badName;
-      const opened = this.take('{') ? OBJECT : this.take('[') ? ARRAY : undefined;
-      if (opened === undefined) {
-        const problem = this.scalar();
+      const first = this.peek();
+      if (first === OPEN_OBJECT || first === OPEN_ARRAY) {
+        const closer = first === OPEN_OBJECT ? CLOSE_OBJECT : CLOSE_ARRAY;
+        this.at++;
+        if (!this.take(closer)) {
+          closers[++depth] = closer;
+          continue;
+        }
+      } else {
+        const problem = this.scalar(first);
         if (problem !== undefined) return problem;
-      } else if (!this.close(opened)) {
-        open[++depth] = opened;
-        continue;
       }
-      while (depth > 0 && this.close(open[depth])) depth--;
-      if (depth === 0) return this.peek() === undefined ? undefined : 'more follows the value';
-      if (!this.take(',')) return 'a comma or a closing bracket is expected';
+      while (depth > 0 && this.take(closers[depth])) depth--;
+      if (depth === 0) return this.peek() === END ? undefined : 'more follows the value';
+      if (!this.take(COMMA)) return 'a comma or a closing bracket is expected';
     }
   }
 
   private name(): string | undefined {
-    if (!this.take('"')) return 'a name in double quotes is expected';
-    return this.restOfString() ?? (this.take(':') ? undefined : 'a colon is expected');
+    if (this.peek() !== QUOTE) return 'a name in double quotes is expected';
+    return this.string() ?? (this.take(COLON) ? undefined : 'a colon is expected');
   }
 
-  private scalar(): string | undefined {
-    if (this.take('"')) return this.restOfString();
-    if (/[\d-]/.test(this.peek() ?? '')) {
+  private scalar(first: number): string | undefined {
+    if (first === QUOTE) return this.string();
+    if (first === MINUS || (first >= ZERO && first <= NINE)) {
       if (this.skip(NUMBER)) return undefined;
       this.skip(CUT_NUMBER);
       return 'a number is malformed';
     }
-    // The slice is shorter than the word only where the text is cut off.
-    const word = WORDS.find((known) => known.startsWith(this.text.slice(this.at, this.at + known.length)));
-    const end = this.at + (word?.length ?? 0);
-    this.at = Math.min(end, this.text.length);
-    return word !== undefined && end === this.at ? undefined : 'a value is expected';
+    if (this.skip(WORD)) return undefined;
+    const rest = this.text.slice(this.at, this.at + 'false'.length);
+    if (WORDS.some((word) => word.startsWith(rest))) this.at = this.text.length;
+    return 'a value is expected';
   }
 
-  private restOfString(): string | undefined {
-    do this.skip(PLAIN_TEXT);
-    while (this.skip(ESCAPE));
-    const next = this.text[this.at];
-    if (next === '"' && this.take(next)) return undefined;
+  private string(): string | undefined {
+    const { text } = this;
+    let code: number;
+    this.at++;
+    do {
+      let { at } = this;
+      while ((code = codeAt(text, at)) >= SPACE && code !== QUOTE && code !== BACKSLASH) at++;
+      this.at = at;
+    } while (code === BACKSLASH && this.skip(ESCAPE));
+    if (code === QUOTE) {
+      this.at++;
+      return undefined;
+    }
     this.skip(CUT_ESCAPE);
-    return next === '\\' ? 'a string holds an invalid escape' : 'a string holds a control character';
+    return code === BACKSLASH ? 'a string holds an invalid escape' : 'a string holds a control character';
   }
 
-  private close(kind: number | undefined): boolean {
-    return this.take(kind === OBJECT ? '}' : ']');
-  }
-
-  private take(character: string): boolean {
-    const found = this.peek() === character;
+  private take(code: number | undefined): boolean {
+    const found = this.peek() === code;
     if (found) this.at++;
     return found;
   }
 
-  /** The next character that is not a blank. */
-  private peek(): string | undefined {
-    if (this.text.charCodeAt(this.at) <= 0x20) this.skip(BLANKS);
-    return this.text[this.at];
+  /** The code of the next character that is not a blank. */
+  private peek(): number {
+    for (; ; this.at++) {
+      const code = codeAt(this.text, this.at);
+      if (code > SPACE || (code !== SPACE && code !== LF && code !== CR && code !== TAB)) return code;
+    }
   }
 
   private skip(pattern: RegExp): boolean {
@@ -101,4 +113,8 @@ class Scanner {
     if (found) this.at = pattern.lastIndex;
     return found;
   }
+}
+
+function codeAt(text: string, index: number): number {
+  return index < text.length ? text.charCodeAt(index) : END;
 }
