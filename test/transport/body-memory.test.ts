@@ -40,23 +40,21 @@ test.each([
   60_000,
 );
 
-test('while stalled bodies fill the bound, a small call is answered, and a large one waits for them', async () => {
+test('stalled bodies that fill the bound hold up no other call', async () => {
   const filler = Buffer.alloc(31 * MIB);
   let written = 0;
   const stalling = await serve(nodeHandler((_request, response) => response.write(filler, () => written++)));
   const large = Buffer.alloc(24 * MIB);
-  const bodies = { '/small': gzipSync('small'), '/large': gzipSync(large) };
-  const healthy = await serve(({ url }) => ({ headers: GZIP, body: bodies[url] }));
+  const answers = { '/plain': { body: large }, '/gzip': { headers: GZIP, body: gzipSync(large) } };
+  const healthy = await serve(({ url }) => answers[url]);
   const client = makeClient({ timeout: '55s' });
   const stop = new AbortController();
   // Two fill the shared half, and two the reserved one.
   const stalled = times(4, () => rejection(client.get(stalling.url, { signal: stop.signal })));
-  await until(() => written === 4, 50_000);
+  await until(() => written === 4, 30_000);
 
-  const waiting = client.getBytes(`${healthy.url}/large`);
-  expect(await client.getText(`${healthy.url}/small`)).toBe('small');
-  expect(await rejection(client.getBytes(`${healthy.url}/large`, { timeout: 500 }))).toMatchObject({ code: 'Timeout' });
+  const bodies = await Promise.all(Object.keys(answers).map((path) => client.getBytes(healthy.url + path)));
+  expect(bodies.map((body) => body.equals(large))).toEqual([true, true]);
   stop.abort();
-  await Promise.all(stalled);
-  expect((await waiting).equals(large)).toBe(true);
+  expect((await Promise.all(stalled)).map(({ code }) => code)).toEqual(times(4, () => 'Canceled'));
 }, 60_000);

@@ -1,8 +1,12 @@
-import { expect, test } from '@jest/globals';
+import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
 import fc from 'fast-check';
 import { BufferBudget } from './buffer-budget.js';
 
 const [BOUND, MOST] = [100, 25];
+const MIB = 1024 * 1024;
+
+beforeEach(() => void jest.useFakeTimers());
+afterEach(() => void jest.useRealTimers());
 
 test('bodies that grow in any order all end, and hold at most the bound and one step each', () => {
   const sizes = fc.array(fc.integer({ min: 1, max: MOST }), { minLength: 1, maxLength: 40, size: 'max' });
@@ -24,6 +28,7 @@ test('bodies that grow in any order all end, and hold at most the bound and one 
         if (total > BOUND + lengths.length) throw new Error(`${total} bytes are held`);
         if (body.size === body.length && open.delete(body)) body.claim.release();
       }
+      expect(jest.getTimerCount()).toBe(0);
       expect(budget.claim(MOST, () => undefined).hold(BOUND / 2)).toBe(true);
     }),
   );
@@ -40,4 +45,22 @@ test('the oldest body that waits goes on first, and one that has stalled is pass
   resumed.length = 0;
   first!.release();
   expect(resumed).toEqual(['older']);
+});
+
+test.each([
+  ['one that is arriving goes on uncounted, if the reserve grows slowly', true, 1, 'released'],
+  ['one that is arriving waits on, if the reserve grows fast', true, 9, 'waiting'],
+  ['one that is being decoded waits on, however slowly the reserve grows', false, 0, 'waiting'],
+])('of bodies that fill the bound, %s', (_name, arriving, mibPerInterval, state) => {
+  const budget = new BufferBudget(128 * MIB);
+  const claim = (onResume = () => {}) => Object.assign(budget.claim(Infinity, onResume), { arriving });
+  const onResume = jest.fn();
+  const [shared, reserved, last] = [claim(), claim(), claim(onResume)];
+  expect([shared.hold(64 * MIB), reserved.hold(1), last.hold(1)]).toEqual([true, true, false]);
+  for (let interval = 1; interval <= 4; interval++) {
+    reserved.hold(interval * mibPerInterval * MIB);
+    jest.advanceTimersByTime(250);
+  }
+  expect(last.state).toBe(state);
+  expect(onResume).toHaveBeenCalledTimes(state === 'released' ? 1 : 0);
 });

@@ -38,7 +38,10 @@ export class BufferedBody {
     this.size += chunk.length;
     if (chunks.push(chunk) - this.merged > MAX_UNMERGED_CHUNKS)
       this.merged = chunks.push(Buffer.concat(chunks.splice(this.merged)));
-    return this.size <= UNCOUNTED_SIZE || budget === undefined || this.claimOn(budget).hold(this.size);
+    if (this.size <= UNCOUNTED_SIZE || budget === undefined) return true;
+    const claim = this.claimOn(budget);
+    claim.arriving = true;
+    return claim.hold(this.size);
   }
 
   /** The bytes as they arrived. */
@@ -52,6 +55,9 @@ export class BufferedBody {
   async decode(codings: readonly Coding[], budget: BufferBudget): Promise<Buffer | undefined> {
     const { call, cancellation } = this.source.request;
     const limit = call.settings.maxResponseSize;
+    // A body that stopped being counted while it arrived is counted again while it is decoded.
+    if (this.claim?.state === 'released') this.claim = undefined;
+    else if (this.claim !== undefined) this.claim.arriving = false;
     try {
       return await decodeWhole(this.join(), codings, { limit, cancellation, claim: () => this.claimOn(budget) });
     } finally {
