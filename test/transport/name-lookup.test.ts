@@ -47,20 +47,28 @@ describe('a lookup in flight', () => {
     expect([await first, await ending(client.get(''))]).toEqual(['Timeout', 200]);
   });
 
-  test("leaves 8 of a client's lookups with the system at most, and those of abandoned calls never start", async () => {
-    const server = await serve();
-    const dns = scriptedDns('hang');
-    const spy = jest.spyOn(systemDns, 'lookup').mockImplementation(dns.lookup as any);
-    onCleanup(() => spy.mockRestore());
-    const client = makeClient();
-    const get = (host: string, timeout?: number) => ending(client.get(`http://${host}:${server.port}`, { timeout }));
-    await Promise.all(repeat(50, (index) => get(`host${index}.test`, 200)));
-    const waiting = get('last.test');
-    await until(() => client.stats().active === 1);
-    expect(dns.asked).toHaveLength(8);
-    dns.finish(['127.0.0.1']);
-    expect([await waiting, dns.asked.slice(8)]).toEqual([200, ['last.test']]);
-  });
+  test.each([
+    ['4', 8],
+    ['64', 32],
+  ])(
+    "of dns.lookup, with %s threads, is one of a client's %i at most, and abandoned ones never start",
+    async (threads, most) => {
+      const env = jest.replaceProperty(process, 'env', { ...process.env, UV_THREADPOOL_SIZE: threads });
+      onCleanup(() => env.restore());
+      const server = await serve();
+      const dns = scriptedDns('hang');
+      const spy = jest.spyOn(systemDns, 'lookup').mockImplementation(dns.lookup as any);
+      onCleanup(() => spy.mockRestore());
+      const client = makeClient();
+      const get = (host: string, timeout?: number) => ending(client.get(`http://${host}:${server.port}`, { timeout }));
+      await Promise.all(repeat(50, (index) => get(`host${index}.test`, 200)));
+      const waiting = get('last.test');
+      await until(() => client.stats().active === 1);
+      expect(dns.asked).toHaveLength(most);
+      dns.finish(['127.0.0.1']);
+      expect([await waiting, dns.asked.slice(most)]).toEqual([200, ['last.test']]);
+    },
+  );
 });
 
 describe('the last good addresses', () => {

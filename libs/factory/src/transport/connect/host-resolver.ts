@@ -14,8 +14,7 @@ const STALE_TIME = 300_000;
 const LONGEST_LIFETIME = 3_600_000;
 /** A lookup is slow once it takes four times as long as the last good one, within these bounds. */
 const SLOW_LOOKUP = { factor: 4, min: 100, max: 1000 };
-/** Further lookups wait in the client, where one that nobody needs any more is dropped. libuv's queue cannot do that. */
-const MAX_SYSTEM_LOOKUPS = 8;
+const MIN_SYSTEM_LOOKUPS = 8;
 /** The system's resolver gives up by itself, and a second lookup beside a hung one would only block another thread. */
 const SYSTEM_LOOKUP_TIME = 30_000;
 /** Any other error is taken as an answer, since a custom `lookup` may use it to refuse a host. */
@@ -40,6 +39,8 @@ export class HostResolver {
   private readonly lastGood = new Map<string, LastGood>();
   private readonly queue = new WaitQueue();
   private readonly keepFor: number;
+  /** Further lookups wait in the client, where one that nobody needs any more is dropped. libuv's queue cannot do that. */
+  private readonly maxSystemLookups = Math.max(MIN_SYSTEM_LOOKUPS, lookupThreads());
   private systemLookups = 0;
 
   constructor(
@@ -82,7 +83,7 @@ export class HostResolver {
 
   private async startInTurn(host: string, cancellation: Cancellation): Promise<Lookup> {
     if (this.settings.lookup !== undefined) return startLookup(this.settings.lookup, host);
-    if (this.systemLookups < MAX_SYSTEM_LOOKUPS) this.systemLookups++;
+    if (this.systemLookups < this.maxSystemLookups) this.systemLookups++;
     else await this.queue.wait(cancellation, Infinity, () => new Error('A wait with no time limit has timed out.'));
     const endTurn = (): void => {
       if (!this.queue.admitNext()) this.systemLookups--;
@@ -108,6 +109,11 @@ export class HostResolver {
       throw error;
     }
   }
+}
+
+/** How many lookups libuv runs at once: half of its threads, which are 4 by default and 1,024 at most. */
+function lookupThreads(): number {
+  return Math.ceil(Math.min(Number(process.env['UV_THREADPOOL_SIZE']) || 4, 1024) / 2);
 }
 
 /** Whether a failed lookup says nothing about the name itself. */
