@@ -31,6 +31,7 @@ describe.each([false, true])('a 421 (HTTP/2: %s)', (http2) => {
 
 describe('HTTP_1_1_REQUIRED', () => {
   const resetStream = ({ stream }: Http2ServerRequest) => stream.close(NGHTTP2_HTTP_1_1_REQUIRED);
+  const endSession = ({ stream }: Http2ServerRequest) => stream.session?.goaway(NGHTTP2_HTTP_1_1_REQUIRED);
 
   async function setUp(refuse: ((request: Http2ServerRequest) => void) | 'session', http2: any = true) {
     const { ca, server: tls } = await certificates();
@@ -56,7 +57,7 @@ describe('HTTP_1_1_REQUIRED', () => {
 
   test.each([
     ['a stream', resetStream],
-    ['a GOAWAY', ({ stream }) => stream.session.goaway(NGHTTP2_HTTP_1_1_REQUIRED)],
+    ['a GOAWAY', endSession],
   ])('in %s sends the request again over HTTP/1.1, and later ones too', async (_name, refuse) => {
     const { client, versions } = await setUp(refuse);
     expect(await inTurn(2, () => client.put('', 'x'))).toEqual([200, 200]);
@@ -68,8 +69,13 @@ describe('HTTP_1_1_REQUIRED', () => {
     expect([await ending(client.post('', 'x')), versions]).toEqual([200, ['1.1']]);
   });
 
-  test('fails a POST that the server may have acted on, and the next goes over HTTP/1.1', async () => {
+  test('in a stream sends even a POST again, since the server has refused that request', async () => {
     const { client, versions } = await setUp(resetStream);
+    expect([await ending(client.post('', 'x')), versions]).toEqual([200, ['2.0', '1.1']]);
+  });
+
+  test('in a GOAWAY fails a POST that the server may have acted on, and the next goes over HTTP/1.1', async () => {
+    const { client, versions } = await setUp(endSession);
     expect(await inTurn(2, () => client.post('', 'x'))).toEqual(['HttpProtocolError', 200]);
     expect(versions).toEqual(['2.0', '1.1']);
   });

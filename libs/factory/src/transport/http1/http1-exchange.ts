@@ -5,10 +5,10 @@ import type { Route } from '../connect/connector.js';
 import { proxyRefusal } from '../connect/proxy-tunnel.js';
 import { diagnose, TransportFault } from '../error-translation.js';
 import type { ExchangeControl, Receiver } from '../receiver.js';
+import { trimValues } from '../trim-values.js';
 import { refuseIfDetached } from '../upload.js';
 import { explainHead } from './head-faults.js';
 import type { ResponseHead } from './response-head.js';
-import { trimValues } from './trim-values.js';
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http1Carrier {

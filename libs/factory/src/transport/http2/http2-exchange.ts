@@ -4,10 +4,12 @@ import { codeOf } from '../../errors/error-code.js';
 import type { Destination } from '../connect/destination.js';
 import { CLOSED_EARLY, closedBeforeSend, diagnose, TransportFault } from '../error-translation.js';
 import type { ExchangeControl, Receiver } from '../receiver.js';
+import { trimValues } from '../trim-values.js';
 import { type Upload, uploadChunks } from '../upload.js';
-import { requestHeaders, trimValues } from './http2-headers.js';
+import { requestHeaders } from './http2-headers.js';
 
-const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL } = constants;
+const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED } =
+  constants;
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http2Session {
@@ -128,7 +130,7 @@ export class Http2Exchange implements ExchangeControl {
   }
 
   private onClose(stream: ClientHttp2Stream): void {
-    const { receiver, connection } = this;
+    const { receiver } = this;
     if (receiver.finished) return;
     // A stream that is paused when its session ends still holds the rest of its body.
     stream.removeAllListeners('data');
@@ -141,15 +143,21 @@ export class Http2Exchange implements ExchangeControl {
       this.complete();
       return;
     }
-    // RFC 9113 §8.7: REFUSED_STREAM, or an id above GOAWAY's last, means that the server has not acted on the request.
-    const refused = code === NGHTTP2_REFUSED_STREAM || (stream.id ?? 0) > (connection.goaway?.lastStream ?? Infinity);
-    if (receiver.status === 0 && refused) {
+    if (receiver.status === 0 && this.wasRefused(stream)) {
       receiver.lost = 'unsent';
       receiver.attempt.delivered = false;
     }
     const fault = this.faultOf(code);
     if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';
     receiver.onTransportError(fault);
+  }
+
+  /** Whether the server has said that it did not act on the request (RFC 9113 §8.7), or wants it over HTTP/1.1. */
+  private wasRefused({ id = 0, rstCode }: ClientHttp2Stream): boolean {
+    const { goaway } = this.connection;
+    if (rstCode === NGHTTP2_REFUSED_STREAM || id > (goaway?.lastStream ?? Infinity)) return true;
+    // Node gives a GOAWAY's code to every open stream, also to those that the server has accepted.
+    return rstCode === NGHTTP2_HTTP_1_1_REQUIRED && goaway?.code !== NGHTTP2_HTTP_1_1_REQUIRED;
   }
 
   private faultOf(streamCode: number): TransportFault {

@@ -1,7 +1,8 @@
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
+import type { OutgoingHttpHeaders } from 'node:http2';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { Destination } from '../connect/destination.js';
 import { TransportFault } from '../error-translation.js';
+import { trimmed } from '../trim-values.js';
 import type { Upload } from '../upload.js';
 
 // RFC 9113 §8.2.2 forbids the first two. `host` becomes `:authority`.
@@ -24,6 +25,7 @@ export function requestHeaders(
     ':authority': headers.get('host') ?? origin.slice(origin.indexOf('//') + 2),
     ':path': path,
   };
+  // Blanks around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1).
   for (const [name, value] of Object.entries(headers.values))
     if (value !== undefined && !NOT_SENT.has(name)) sent[name] = trimmed(value);
   if (upload?.length !== undefined) sent['content-length'] = String(upload.length);
@@ -31,14 +33,6 @@ export function requestHeaders(
   if (size <= limit) return sent;
   const reason = `the request's URL and headers take ${size} bytes, and this HTTP/2 session allows ${limit}`;
   throw new TransportFault('InvalidRequest', reason);
-}
-
-/** Removes the blanks around each value of a response, in place. */
-export function trimValues(headers: IncomingHttpHeaders): void {
-  for (const name in headers) {
-    const value = headers[name];
-    if (value !== undefined) headers[name] = trimmed(value);
-  }
 }
 
 function sizeOf(fields: Record<string, string | string[]>): number {
@@ -49,17 +43,4 @@ function sizeOf(fields: Record<string, string | string[]>): number {
     else for (const item of value) size += name.length + item.length + FIELD_OVERHEAD;
   }
   return size;
-}
-
-function trimmed(value: string | readonly string[]): string | string[] {
-  return typeof value === 'string' ? trimBlanks(value) : value.map(trimBlanks);
-}
-
-/**
- * Spaces and tabs around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1). `trim` would
- * also remove 0xA0, which is the last byte of many UTF-8 characters.
- */
-function trimBlanks(value: string): string {
-  if (value.charCodeAt(0) > 0x20 && value.charCodeAt(value.length - 1) > 0x20) return value;
-  return /[^\t ](?:.*[^\t ])?/s.exec(value)?.[0] ?? '';
 }

@@ -93,9 +93,10 @@ export class SocketHandler {
         response.status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, response, resend) : response,
       (error: unknown) => {
         if (reused && wasSilent(receiver, error, sentAt)) pool.onSilence(connection, sentAt);
-        if (pool.route.http2 !== 'prior-knowledge' && requiresHttp1(error))
-          return this.onHttp1Required(receiver, error, resend);
-        return this.onFailure(connection instanceof Http1Connection, reused, receiver, error, resend);
+        if (!requiresHttp1(error))
+          return this.onFailure(connection instanceof Http1Connection, reused, receiver, error, resend);
+        if (pool.route.http2 === 'prior-knowledge') throw error;
+        return this.onHttp1Required(receiver, error, resend);
       },
     );
   }
@@ -113,7 +114,7 @@ export class SocketHandler {
     return this.send(request, callOf(request).attempts.begin(), next);
   }
 
-  /** Unlike `REFUSED_STREAM`, this code does not promise that the server has not acted (RFC 9113 §8.7). */
+  /** In a GOAWAY, this code also ends requests that the server has accepted, and may have acted on. */
   private onHttp1Required({ request, status, lost }: Receiver, error: unknown, resend: Resend): Promise<HttpResponse> {
     this.pools.useHttp1(request);
     const safe = status === 0 && (lost === 'unsent' || request.idempotent);
