@@ -71,7 +71,10 @@ const KINDS: Record<string, () => Promise<Setup>> = {
   },
   async 'a node-redis pool'() {
     const server = await startRedis();
-    return { server, redis: await connected(createClientPool({ url: server.url, socket }, { cleanupDelay: 1 })) };
+    const pool = await connected(createClientPool({ url: server.url, socket }, { cleanupDelay: 1 }));
+    // A pool that is destroyed while members are still connecting destroys them again from a timer, which throws.
+    onCleanup(() => until(() => pool.clientsInUse === 0));
+    return { server, redis: pool };
   },
   async 'a node-redis cluster'() {
     const [server] = await startCluster([0, 16383]);
