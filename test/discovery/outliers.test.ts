@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import type { DiscoveryOptions, HttpClientOptions } from 'nestjs-http-client-factory';
-import { after, between, hanging, simulate, successShare, type Upstream } from '../resilience/simulation.js';
+import { after, between, hanging, shedding, simulate, successShare, type Upstream } from '../resilience/simulation.js';
 
 const quick: Upstream = () => after(5 + Math.random() * 10);
 
@@ -61,6 +61,13 @@ describe('under the standard set', () => {
     await settle();
     expect([shareOf('a', 1, 3) < 0.02, outliers()]).toEqual([true, []]);
     expect(shareOf('a', 8)).toBeCloseTo(1 / 3, 1);
+  });
+
+  test.each(['GET', 'POST'])('a slow endpoint returns when the quick ones cannot take its %s calls', async (method) => {
+    const { load, settle } = service({ a: () => after(400), b: shedding(35), c: shedding(35) });
+    const calls = await load(100, 10, method);
+    await settle();
+    expect(successShare(between(calls, 3))).toBeGreaterThan(0.99);
   });
 
   test('equally slow endpoints all keep their turn', async () => {

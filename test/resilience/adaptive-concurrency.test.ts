@@ -48,13 +48,33 @@ test('a refusal says why, and shows in events and stats', async () => {
   });
 });
 
-test('a surge that the queue can serve in time loses nothing', async () => {
-  const { client, call, load, settle } = simulate(queueing(50));
+test('a fixed number of workers, whom the queue can serve in time, loses nothing', async () => {
+  const { client, workers } = simulate(queueing(50, 4));
   const { client: http } = client({ timeout: '2s' });
-  const calls = [...(await load(160, 0.5, () => call(http))), ...(await load(20, 3, () => call(http)))];
-  await settle();
-  expect(successShare(calls)).toBe(1);
+  expect(new Set(await workers(80, 500, () => http.post('/'), 30))).toEqual(new Set([200]));
 });
+
+test('a few hasty calls do not put a sound upstream under a limit', async () => {
+  const { client, call, load, settle } = simulate((_request, time) => after(Math.min(600, 50 + time / 3)));
+  const { client: http, events } = client({ timeout: '5s' });
+  await load(60, 10, (index) => call(http, '/', index % 10 === 9 ? { timeout: 150 } : {}));
+  await settle();
+  expect(events('rejection')).toEqual([]);
+});
+
+test.each([
+  ['2s', 0.5],
+  ['5s', 1.9],
+] as const)(
+  'with a timeout of %s, a surge of %d s that the queue can serve in time loses nothing',
+  async (timeout, seconds) => {
+    const { client, call, load, settle } = simulate(queueing(50));
+    const { client: http } = client({ timeout });
+    const calls = [...(await load(150, seconds, () => call(http))), ...(await load(20, 3, () => call(http)))];
+    await settle();
+    expect(successShare(calls)).toBe(1);
+  },
+);
 
 test('a batch to an upstream that queues waits its turn', async () => {
   const { client, call, settle } = simulate(queueing(200, 4));

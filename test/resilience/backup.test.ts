@@ -52,6 +52,11 @@ test.each<[string, Answer]>([
   expect(await finish(ending(client.delete('/')))).toBe(204);
 });
 
+test('a failure of the first attempt waits for its backup', async () => {
+  const { client, times } = await warm({}, { status: 504, after: 2400 }, { after: 1500 });
+  expect([await finish(ending(client.get('/'))), times]).toEqual([200, [0, 2000]]);
+});
+
 test('a backup counts as a retry', async () => {
   const { client, requests } = await warm(
     { resilience: { retry: { maxRetries: 2 } } },

@@ -76,6 +76,11 @@ test('a response that was overtaken does not bring spent quota back', async () =
   expect(await ending(client.get('/'))).toBe('RateLimited');
 });
 
+test.each([404, 502])('a %i without quota headers does not use the quota up', async (status) => {
+  const { client } = paced(true, quota(3, 3600), status);
+  expect(await finish(inTurn(6, () => client.get('/')))).toEqual([200, ...repeat(5, () => status)]);
+});
+
 test('a route that announces no quota does not use it up', async () => {
   const { client } = paced({ maxWait: 0 }, quota(1, 60), 200);
   expect(await inTurn(5, () => client.get('/'))).toEqual(repeat(5, () => 200));

@@ -87,6 +87,51 @@ describe('nothing is refused', () => {
     expect(successShare(calls)).toBe(1);
   });
 
+  test('when a route that hung for a while has recovered, though its old requests never end', async () => {
+    const { client, call, load, settle } = simulate(
+      withBadRoute((request, time) => (time < 2000 ? hanging(request, time) : after(10))),
+    );
+    const { client: http } = client({ connections: { max: 40 } });
+    const calls = await load(60, 6, (id) => call(http, id % 2 === 0 ? '/reviews' : '/', { method: 'POST' }));
+    expect(between(calls, 2, 5.9).filter(({ ending }) => ending !== 200)).toEqual([]);
+    await settle();
+  });
+
+  test('when long polls end by their timeout beside a quick route', async () => {
+    const { client, call, load, settle } = simulate(withBadRoute(hanging));
+    const { client: http, events } = client({ timeout: '12s', connections: { max: 40 } });
+    await load(5, 20, (id) => call(http, id % 2 === 0 ? '/reviews' : '/', { resilience: false }));
+    await settle();
+    expect(events('rejection')).toEqual([]);
+  });
+
+  test('when a restart fails all the requests in flight at once', async () => {
+    const { client, call, load, settle } = simulate((_request, time) =>
+      time > 2000 && time < 3000 ? after(3000 - time, 502) : after(1000),
+    );
+    const { client: http } = client();
+    const calls = await load(30, 5, () => call(http));
+    await settle();
+    expect(successShare(calls)).toBe(1);
+  });
+
+  test('when a burst meets 30 dead connections', async () => {
+    const { client, call, load, settle } = simulate((request, time) =>
+      time >= 1000 && request.attempt === 1 ? hanging(request, time) : after(10),
+    );
+    const { client: http } = client();
+    await load(50, 1, () => call(http));
+    const calls = Array.from({ length: 30 }, () => call(http));
+    await settle();
+    expect(successShare(calls)).toBe(1);
+  });
+
+  test("when a batch's workers all wait out a short break", async () => {
+    const { client, workers } = simulate((_request, time) => after(20, time > 1000 && time < 1650 ? 502 : 200));
+    const { client: http } = client();
+    expect(new Set(await workers(8, 800, () => http.get('/')))).toEqual(new Set([200]));
+  });
+
   test('in a batch of 5,000', async () => {
     const { client, call, settle } = simulate(() => after(100));
     const { client: http } = client();

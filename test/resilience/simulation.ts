@@ -99,6 +99,19 @@ export function simulate(upstream: Upstream, seed = 1) {
       }
       return samples;
     },
+    /** Runs `count` workers, each of which starts its next call when its last has ended. Gives how the calls ended. */
+    async workers(count: number, calls: number, next: () => Promise<{ status: number }>, stagger = 0) {
+      const endings: (number | string)[] = [];
+      let left = calls;
+      for (let worker = 0; worker < count; worker++) {
+        void (async () => {
+          while (left-- > 0) endings.push(await ending(next()));
+        })();
+        await pass(stagger);
+      }
+      while (endings.length < calls) await pass(20);
+      return endings;
+    },
     async settle(): Promise<void> {
       while (open > 0) await pass(20);
     },

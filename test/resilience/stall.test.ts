@@ -28,6 +28,14 @@ test.each<[string, HttpClientOptions]>([
   expect(stats()).toMatchObject({ attemptTimeouts: 0, breakers: [{ state: 'closed' }] });
 });
 
+test('an attempt that a stall kept from being sent gets more time', async () => {
+  const server = await serve({ delay: 150 });
+  const { client } = observed({ baseUrl: server.url, resilience: { ...TOUCHY, attemptTimeout: 1000 } });
+  const call = ending(client.post('/'));
+  stall(1100);
+  expect(await call).toBe(200);
+});
+
 test('a call that a stall has made time out does not count against the upstream', async () => {
   const server = await serve(fault.hang());
   const { client, stats } = observed({ baseUrl: server.url, resilience: TOUCHY, timeout: 500 });

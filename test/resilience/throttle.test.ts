@@ -71,6 +71,14 @@ test.each([0.7, 0.9])('it is lifted when %d of the answers are 503 whatever the 
   expect(successShare(between(calls, 10))).toBeGreaterThan((1 - share) * 0.9);
 });
 
+test('the ids of a dead shard, which always get 503, do not hold back the others', async () => {
+  const { client, call, load, settle } = simulate(({ url }) => (url.includes('/9') ? after(2, 503) : after(20)));
+  const { client: http } = client();
+  const calls = await load(100, 15, (id) => call(http, `/items/${Math.random() < 0.6 ? 9 : 1}${id}`));
+  await settle();
+  expect(successShare(calls.filter(({ url }) => url.includes('/1')))).toBeGreaterThan(0.97);
+});
+
 test('URLs that all look like different routes are throttled together', async () => {
   const { client, call, load, settle, received } = simulate(shedding(20));
   const { client: http } = client();

@@ -5,12 +5,9 @@ import { Cancellation } from '../support/cancellation.js';
 import { now, startTimer, type Timer } from '../support/clock.js';
 import { formatDuration } from '../support/duration.js';
 import type { Linked } from '../support/linked-list.js';
-import { afterPendingIo } from '../support/pending-io.js';
+import { afterPendingIo, READ_GRACE } from '../support/pending-io.js';
 import { watchSignal } from '../support/signal-watch.js';
 import type { Attempts } from './attempts.js';
-
-/** How long a call outlives its deadline after a stall of the event loop, to read an answer that has arrived. */
-const STALL_GRACE = 25;
 
 /** Knows the calls that have work under way, so that shutdown can wait for them. */
 export interface LifetimeRegistry {
@@ -178,7 +175,7 @@ export class Lifetime implements Linked<Lifetime> {
   }
 
   private onDeadline(): void {
-    this.stopGrace = afterPendingIo(this.cancellation.deadline, STALL_GRACE, () => this.expire());
+    this.stopGrace = afterPendingIo(this.cancellation.deadline, READ_GRACE, () => this.expire());
   }
 
   private expire(): void {

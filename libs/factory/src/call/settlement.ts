@@ -3,7 +3,7 @@ import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
 import type { Cancellation, CancelListener } from '../support/cancellation.js';
 import { now, startTimer } from '../support/clock.js';
-import { afterPendingIo } from '../support/pending-io.js';
+import { afterPendingIo, READ_GRACE } from '../support/pending-io.js';
 
 /** Settles once, as the rest of the pipeline does. A cancelled request rejects even if a handler inside never settles. */
 export class Settlement implements CancelListener {
@@ -66,6 +66,8 @@ export function limitTime(
   next: HttpNext,
   timeout: number,
   expire: (cancellation: Cancellation) => void,
+  /** The most extra time after a stall of the event loop. */
+  maxGrace = READ_GRACE,
 ): Promise<HttpResponse> {
   return new Promise((resolve, reject) => {
     const cancellation = request.cancellation.child(timeout);
@@ -74,7 +76,7 @@ export function limitTime(
     };
     const dueAt = now() + timeout;
     let stopGrace: (() => void) | undefined;
-    const timer = startTimer(() => (stopGrace = afterPendingIo(dueAt, timeout, onTime)), timeout);
+    const timer = startTimer(() => (stopGrace = afterPendingIo(dueAt, maxGrace, onTime)), timeout);
     if (timeout === 0) onTime();
     new Settlement(request.derive({ cancellation }), resolve, reject, (response) => {
       clearTimeout(timer);

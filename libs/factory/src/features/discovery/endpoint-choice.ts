@@ -32,7 +32,9 @@ export class EndpointChoice {
       adaptiveConcurrency?.isFull(endpoint.origin) !== true;
     const tried = attempt === 1 ? undefined : triedOrigins.get(call);
     const endpoint =
-      (tried === undefined ? this.redirectedTo(tiers, request, closed) : this.untried(tiers, tried, ready)) ??
+      (tried === undefined
+        ? this.redirectedTo(tiers, request, closed)
+        : this.untried(tiers, tried, ready, accepting)) ??
       choose(tiers, this.balance, ready) ??
       choose(tiers, this.balance, accepting) ??
       // Every endpoint would refuse. Choose one anyway, so that its policy rejects the request and says why.
@@ -54,10 +56,16 @@ export class EndpointChoice {
     return target && choose(tiers, this.balance, (endpoint) => isOnEndpoint(target, endpoint) && usable(endpoint));
   }
 
-  /** An endpoint that the call has not tried, or else any but the last one tried. */
-  private untried(tiers: readonly Endpoint[][], tried: readonly string[], usable: Usable): Endpoint | undefined {
-    const apartFrom = (origins: readonly string[]): Endpoint | undefined =>
+  /** An endpoint that the call has not tried, even an outlier that answers; or else any but the last one tried. */
+  private untried(
+    tiers: readonly Endpoint[][],
+    tried: readonly string[],
+    ready: Usable,
+    accepting: Usable,
+  ): Endpoint | undefined {
+    const apartFrom = (origins: readonly string[], usable: Usable): Endpoint | undefined =>
       choose(tiers, this.balance, (endpoint) => !origins.includes(endpoint.origin) && usable(endpoint));
-    return apartFrom(tried) ?? apartFrom(tried.slice(-1));
+    const slow: Usable = (endpoint) => accepting(endpoint) && endpoint.setAside?.answers !== false;
+    return apartFrom(tried, ready) ?? apartFrom(tried, slow) ?? apartFrom(tried.slice(-1), ready);
   }
 }

@@ -1,5 +1,6 @@
 /** The weight of the newest outcome in the averages. */
 const WEIGHT = 0.25;
+const STEADY_WEIGHT = 1 / 32;
 /** The time in which what is known of an endpoint fades to about a third, so that one that is avoided gets tried again. */
 const DECAY = 10_000;
 /** How many latencies in a row must be high for an endpoint to count as slow. */
@@ -14,8 +15,14 @@ export class EndpointHealth {
   latency: number | undefined = undefined;
   /** Since when it has had requests in flight, and has ended none of them by itself. */
   silentSince = 0;
+  /** Whether its latest request ended in an answer. */
+  lastAnswered = false;
   /** When it joined a service that already had endpoints. */
   joinedAt = -Infinity;
+  /** The share of failures over a few dozen requests. It is steadier than `failureShare`, and does not fade. */
+  failureRate = 0;
+  /** Until then it is not set aside for being slow, since the others could not do without it. */
+  neededUntil = -Infinity;
   private readonly recent = new Array<number>(RECENT).fill(0);
   private samples = 0;
   private peak = 0;
@@ -40,10 +47,15 @@ export class EndpointHealth {
   record(outcome: EndpointOutcome, elapsed: number, time: number): void {
     const fading = this.fading(time);
     this.updatedAt = time;
+    this.lastAnswered = outcome === 'answer';
     this.peak *= fading;
     this.failures *= fading;
     if (outcome === 'answer' || outcome === 'failure') this.silentSince = time;
-    if (outcome !== 'abandoned') this.failures += ((outcome === 'answer' ? 0 : 1) - this.failures) * WEIGHT;
+    if (outcome !== 'abandoned') {
+      const failed = outcome === 'answer' ? 0 : 1;
+      this.failures += (failed - this.failures) * WEIGHT;
+      this.failureRate += (failed - this.failureRate) * STEADY_WEIGHT;
+    }
     // A failure's latency is left out, or an endpoint that fails fast would look the best.
     if (outcome === 'failure' || (outcome !== 'answer' && elapsed <= (this.latency ?? 0))) return;
     this.recent[this.samples++ % RECENT] = elapsed;

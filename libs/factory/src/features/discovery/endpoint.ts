@@ -12,8 +12,18 @@ export interface Endpoint {
   /** The current weight in smooth weighted round robin: how far the endpoint is behind its share of requests. */
   credit: number;
   readonly health: EndpointHealth;
-  /** Set while it is an outlier: when it next gets a request, and the pause before that. */
-  setAside: { probeAt: number; pause: number } | undefined;
+  /** Set while it is an outlier. */
+  setAside: SetAside | undefined;
+}
+
+export interface SetAside {
+  /** When the outlier next gets a request, and the pause before that. */
+  probeAt: number;
+  pause: number;
+  /** Whether it answers, however slowly. */
+  answers: boolean;
+  /** The failure rate of the other endpoints when it was set aside. */
+  readonly othersFailed: number;
 }
 
 /** Whether an endpoint may take this request. */

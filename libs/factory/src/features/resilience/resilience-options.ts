@@ -30,8 +30,8 @@ export interface ResilienceOptions {
   /** While an upstream sheds most of its load with 503, refuses the excess as `CircuitOpen`. Default: on, unless `circuitBreaker` is `false`. */
   throttle?: boolean | undefined;
   /**
-   * Limits the requests in flight once an upstream is seen to queue, or a route to hang. The excess waits for up to half
-   * of its remaining time, and is then `QueueFull`. Default: on, unless `circuitBreaker` is `false`.
+   * Limits the requests in flight once an upstream is seen to queue, or a route to hang. The excess waits while it can
+   * still be answered in time, and is then `QueueFull`. Default: on, unless `circuitBreaker` is `false`.
    */
   adaptiveConcurrency?: boolean | undefined;
   /**

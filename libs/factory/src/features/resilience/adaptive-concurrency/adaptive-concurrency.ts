@@ -18,6 +18,9 @@ const MAX_ORIGINS = 10_000;
 const IDLE_TIME = 10_000;
 /** The most requests that wait for one origin's limit, or for one route. */
 const MAX_WAITING = 10_000;
+/** How often a request that waits for a silent route looks whether it may go as a probe. */
+const RECHECK = 1000;
+const NOT_YET = new Error('The wait for a route goes on.');
 
 /**
  * Limits the requests in flight to an origin that is seen to queue, and to a route that hangs. `gate` holds requests
@@ -37,9 +40,9 @@ export class AdaptiveConcurrency implements FeatureState {
   readonly gate: HttpHandlerFn = (request, next) => {
     const load = this.origins.entries.get(request.origin);
     if (load === undefined || (load.limit === undefined && load.silent === undefined)) return next(request);
-    const route = load.silent?.full(request, now());
+    const route = load.blockingRoute(request, now());
     if (route === undefined) return this.passLimit(load, request, next);
-    return this.waitForRoute(route, request).then(() => this.passLimit(load, request, next));
+    return this.waitForRoute(load, route, request).then(() => this.passLimit(load, request, next));
   };
 
   readonly observe: HttpHandlerFn = (request, next) => {
@@ -78,14 +81,15 @@ export class AdaptiveConcurrency implements FeatureState {
     next: HttpNext,
   ): Promise<HttpResponse> {
     const refuse = (): Error => {
-      load.refusedAt = now();
+      load.onRefusal();
       const reason = `requests are queueing at ${request.origin}, so "resilience.adaptiveConcurrency" allows ${limit.max} at once, and no place came free in time`;
       return this.refuse(request, reason, 'adaptiveConcurrency');
     };
     if (load.waiters.size >= MAX_WAITING) throw refuse();
     // A request that is sent too late for an answer only wastes the origin's work.
     const { remaining, cancellation } = request;
-    await load.waiters.wait(cancellation, Math.min(remaining / 2, remaining - limit.latency * 1.5), refuse);
+    const maxWait = Math.min(load.overloaded ? remaining / 2 : remaining, remaining - limit.latency * 1.5);
+    await load.waiters.wait(cancellation, maxWait, refuse);
     load.admitted--;
     const sending = next(request);
     // A request that was cancelled meanwhile has not taken its place.
@@ -93,13 +97,20 @@ export class AdaptiveConcurrency implements FeatureState {
     return sending;
   }
 
-  private waitForRoute({ waiters }: SilentRoute, request: HttpRequest): Promise<void> {
-    const refuse = (): Error => {
-      const reason = `this route of ${request.origin} is not answering, so "resilience.adaptiveConcurrency" keeps the remaining connections for the other routes`;
-      return this.refuse(request, reason, 'route');
-    };
-    if (waiters.size >= MAX_WAITING) return Promise.reject(refuse());
-    return waiters.wait(request.cancellation, request.remaining / 2, refuse);
+  private async waitForRoute(load: OriginLoad, first: SilentRoute, request: HttpRequest): Promise<void> {
+    const giveUpAt = now() + request.remaining / 2;
+    for (let route: SilentRoute | undefined = first; route !== undefined; route = load.blockingRoute(request, now())) {
+      const left = giveUpAt - now();
+      if (left < 1 || route.waiters.size >= MAX_WAITING) {
+        const reason = `this route of ${request.origin} is not answering, so "resilience.adaptiveConcurrency" keeps the remaining connections for the other routes`;
+        throw this.refuse(request, reason, 'route');
+      }
+      await route.waiters
+        .wait(request.cancellation, Math.min(left, RECHECK), () => NOT_YET)
+        .catch((error: unknown) => {
+          if (error !== NOT_YET) throw error;
+        });
+    }
   }
 
   private refuse(request: HttpRequest, message: string, reason: 'adaptiveConcurrency' | 'route'): Error {

@@ -1,15 +1,18 @@
+import type { HttpRequest } from '../../../message/http-request.js';
 import { LinkedList } from '../../../support/linked-list.js';
 import type { KeyedState } from '../../../support/state-table.js';
 import { WaitQueue } from '../../../support/wait-queue.js';
 import { budgetOf, type Ending, type Flight } from './flight.js';
 import { Limit } from './limit.js';
 import { QueueDetector } from './queue-detector.js';
-import { SilentRoutes } from './silent-routes.js';
+import { type SilentRoute, SilentRoutes } from './silent-routes.js';
 
 /** The limit is lifted when no request has had to wait for this long. */
 const CALM = 5000;
-/** For this long after a waiter has been refused, the newest waiter goes first. */
-const OVERLOAD = 1000;
+/** The overload is a lasting one while more than this share of waiters is refused. */
+const OVERLOADED = 0.2;
+/** The weight of the newest value in the moving averages. */
+const WEIGHT = 1 / 32;
 
 /** The requests in flight to one origin, and the limit on them while the origin queues. */
 export class OriginLoad implements KeyedState {
@@ -18,13 +21,15 @@ export class OriginLoad implements KeyedState {
   readonly waiters = new WaitQueue();
   /** Waiters that have been admitted and are on their way to `begin`. */
   admitted = 0;
-  refusedAt = -Infinity;
   silent: SilentRoutes | undefined = undefined;
   /** Oldest first. These may be waiting in the origin's queue, so these count for the limit. */
   private readonly inOrder = new LinkedList<Flight>();
   private readonly overtaken = new LinkedList<Flight>();
   private readonly detector = new QueueDetector();
   private fullAt = 0;
+  private refusedShare = 0;
+  /** The average time budget of the requests, so that a few hasty or patient callers do not steer the limit. */
+  private budget: number | undefined = undefined;
 
   constructor(private readonly slots: number) {}
 
@@ -34,6 +39,20 @@ export class OriginLoad implements KeyedState {
 
   get inFlight(): number {
     return this.inOrder.size + this.overtaken.size;
+  }
+
+  /** Under lasting overload the oldest waiter is nearly out of time, so the newest goes first. */
+  get overloaded(): boolean {
+    return this.refusedShare > OVERLOADED;
+  }
+
+  /** The request's route, if that is silent and would take connections that the other routes need. */
+  blockingRoute(request: HttpRequest, time: number): SilentRoute | undefined {
+    return this.silent?.blocking(request, this.slots - this.inFlight, this.inOrder.size, time);
+  }
+
+  onRefusal(): void {
+    this.refusedShare += (1 - this.refusedShare) * WEIGHT;
   }
 
   /** The limit, if it leaves no room for another request. */
@@ -56,6 +75,7 @@ export class OriginLoad implements KeyedState {
   liftIfCalm(time: number): void {
     if (this.limit === undefined || this.waiters.size > 0 || time - this.fullAt <= CALM) return;
     this.limit = undefined;
+    this.refusedShare = 0;
     this.detector.reset();
   }
 
@@ -65,11 +85,13 @@ export class OriginLoad implements KeyedState {
 
   end(flight: Flight, ending: Ending, time: number): void {
     this.usedAt = time;
+    const own = budgetOf(flight.request);
+    const budget = (this.budget = (this.budget ?? own) * (1 - WEIGHT) + own * WEIGHT);
     if (ending === 'answer') {
       for (let first = this.inOrder.first; !flight.overtaken && first !== flight; first = this.inOrder.first)
         this.overtake(first as Flight);
-      this.onAnswer(flight, time);
-    } else if (ending === 'timeout' && !flight.overtaken) this.onTimeout(flight, time);
+      this.onAnswer(flight, budget, time);
+    } else if (ending === 'timeout' && !flight.overtaken && own >= budget / 2) this.onTimeout(flight, budget, time);
     (flight.overtaken ? this.overtaken : this.inOrder).remove(flight);
     if (this.silent !== undefined) {
       this.silent.onEnd(flight, ending, time);
@@ -78,11 +100,10 @@ export class OriginLoad implements KeyedState {
     if (this.limit !== undefined) this.admitWaiters(time);
   }
 
-  /** Under lasting overload the oldest waiter is nearly out of time, and the newest can still get a quick answer. */
   admitWaiters(time: number): void {
-    const newestFirst = time - this.refusedAt < OVERLOAD;
-    while (this.hasRoom && (newestFirst ? this.waiters.admitNewest() : this.waiters.admitNext())) {
+    while (this.hasRoom && (this.overloaded ? this.waiters.admitNewest() : this.waiters.admitNext())) {
       this.admitted++;
+      this.refusedShare *= 1 - WEIGHT;
       this.fullAt = time;
     }
   }
@@ -100,19 +121,18 @@ export class OriginLoad implements KeyedState {
       this.silent = new SilentRoutes(this.slots, this.overtaken.toArray());
   }
 
-  private onAnswer({ request, startedAt, overtaken }: Flight, time: number): void {
+  private onAnswer({ startedAt, overtaken }: Flight, budget: number, time: number): void {
     const { limit, detector } = this;
     if (limit !== undefined) {
       const inUse = this.waiters.size > 0 || this.fullAt >= startedAt;
-      limit.onSample(startedAt, budgetOf(request), inUse && this.inOrder.size * 2 >= limit.max, overtaken, time);
+      limit.onSample(startedAt, budget, inUse && this.inOrder.size * 2 >= limit.max, overtaken, time);
     } else if (overtaken) detector.onOvertaken();
-    else if (detector.onSample(time - startedAt, this.inFlight, budgetOf(request), time))
-      this.startLimit(budgetOf(request), time);
+    else if (detector.onSample(time - startedAt, this.inFlight, budget, time)) this.startLimit(budget, time);
   }
 
-  private onTimeout({ request, startedAt }: Flight, time: number): void {
+  private onTimeout({ startedAt }: Flight, budget: number, time: number): void {
     if (this.limit !== undefined) this.limit.onTimeout(startedAt, time);
-    else if (this.detector.explainsTimeout(this.inFlight)) this.startLimit(budgetOf(request), time);
+    else if (this.detector.explainsTimeout(this.inFlight)) this.startLimit(budget, time);
   }
 
   private startLimit(budget: number, time: number): void {

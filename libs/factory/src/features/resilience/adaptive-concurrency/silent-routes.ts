@@ -3,15 +3,18 @@ import { WaitQueue } from '../../../support/wait-queue.js';
 import { routeOf } from '../route.js';
 import { budgetOf, type Ending, type Flight } from './flight.js';
 
-/** The share of an origin's connection slots that a route may hold while it gives no answer, and once it has timed out. */
-const SILENT_SHARE = 3 / 4;
-const HUNG_SHARE = 1 / 4;
+/** Silent routes leave this share of the slots free, beyond what the others are using. Probes may take half of it. */
+const RESERVE = 1 / 10;
+/** A route with a smaller share of the slots is not the cause of a shortage. */
+const MIN_SHARE = 1 / 8;
+const PROBE_PAUSE = { first: 500, last: 4000 };
 
 export interface SilentRoute {
   /** Its requests that have been overtaken and are still in flight. */
   held: number;
   answeredAt: number;
-  timedOut: boolean;
+  probeAt: number;
+  probePause: number;
   readonly waiters: WaitQueue;
 }
 
@@ -42,18 +45,32 @@ export class SilentRoutes {
     return [...this.routes.values()].reduce((sum, { waiters }) => sum + waiters.size, 0);
   }
 
-  /** The request's route, if it holds all the slots that it may. */
-  full(request: HttpRequest, time: number): SilentRoute | undefined {
+  /** The request's route, if the request must wait for it. `quick` counts the requests in flight that are not overtaken. */
+  blocking(request: HttpRequest, free: number, quick: number, time: number): SilentRoute | undefined {
+    const reserve = this.slots * RESERVE;
+    if (free >= reserve + quick) return undefined;
     const route = this.routes.get(routeOf(request));
-    if (route === undefined || time - route.answeredAt < budgetOf(request)) return undefined;
-    return this.isFull(route) ? route : undefined;
+    if (route === undefined || route.held < this.slots * MIN_SHARE) return undefined;
+    if (time - route.answeredAt < budgetOf(request)) return undefined;
+    if (time < route.probeAt || free <= reserve / 2) return route;
+    // Only a request can show that the route has recovered, since those that it holds may never be answered.
+    route.probeAt = time + route.probePause;
+    route.probePause = Math.min(route.probePause * 2, PROBE_PAUSE.last);
+    return undefined;
   }
 
   add(flight: Flight): void {
     const name = (flight.route = routeOf(flight.request));
     const route = this.routes.get(name);
     if (route !== undefined) route.held++;
-    else this.routes.set(name, { held: 1, answeredAt: -Infinity, timedOut: false, waiters: new WaitQueue() });
+    else
+      this.routes.set(name, {
+        held: 1,
+        answeredAt: -Infinity,
+        probeAt: 0,
+        probePause: PROBE_PAUSE.first,
+        waiters: new WaitQueue(),
+      });
   }
 
   onEnd(flight: Flight, ending: Ending, time: number): void {
@@ -62,13 +79,8 @@ export class SilentRoutes {
     if (route === undefined) return;
     if (flight.route !== undefined) route.held--;
     if (ending === 'answer') route.answeredAt = time;
-    if (ending !== 'other') route.timedOut = ending === 'timeout';
     if (route.held === 0) this.routes.delete(name);
     if (ending === 'answer' || route.held === 0) while (route.waiters.admitNext());
-    else if (!this.isFull(route)) route.waiters.admitNewest();
-  }
-
-  private isFull({ held, timedOut }: SilentRoute): boolean {
-    return held >= this.slots * (timedOut ? HUNG_SHARE : SILENT_SHARE);
+    else route.waiters.admitNewest();
   }
 }

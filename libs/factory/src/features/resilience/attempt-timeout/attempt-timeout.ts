@@ -4,6 +4,7 @@ import type { FeatureState } from '../../../call/feature.js';
 import { limitTime } from '../../../call/settlement.js';
 import type { HttpHandlerFn } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
+import type { Cancellation } from '../../../support/cancellation.js';
 import { formatDuration } from '../../../support/duration.js';
 import { about, type AttemptTimeoutEvent } from '../resilience-events.js';
 import { policiesOf, STANDARD_ATTEMPT_TIMEOUT } from '../resilience-options.js';
@@ -23,12 +24,14 @@ export class AttemptTimeout implements FeatureState {
   readonly step: HttpHandlerFn = (request, next) => {
     const timeout = timeoutOf(request);
     if (timeout === undefined) return next(request);
-    return limitTime(request, next, timeout, (cancellation) => {
+    const expire = (cancellation: Cancellation): void => {
       const limit = `the "attemptTimeout" of ${formatDuration(timeout)}`;
       cancellation.cancel(callOf(request).lifetime.timedOut(limit, 'attempt'));
       this.attemptTimeouts++;
       this.scope.emit({ type: 'attemptTimeout', ...about(request), attempt: request.attempt, timeout });
-    });
+    };
+    // A stall may have kept the request from being sent at all, so the attempt may get its whole time again.
+    return limitTime(request, next, timeout, expire, timeout);
   };
 
   stats(): Pick<ResilienceStats, 'attemptTimeouts'> {

@@ -75,7 +75,7 @@ export class CircuitBreaker implements FeatureState {
   }
 
   private refuse(request: HttpRequest, circuit: Circuit, time: number): Error {
-    circuit.rejected++;
+    circuit.onRefusal();
     const left = circuit.openFor(time);
     const state = left > 0 ? `is open for another ${formatDuration(left)}` : 'is waiting for the answer to a probe';
     const reason = `the circuit breaker for ${circuit.origin} ${state}, after too many failures`;

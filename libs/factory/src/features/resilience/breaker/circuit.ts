@@ -5,6 +5,7 @@ import type { KeyedState } from '../../../support/state-table.js';
 import type { BreakerState, BreakerStateEvent } from '../resilience-events.js';
 import type { Verdict } from '../verdict.js';
 import type { BreakerSettings } from './breaker-options.js';
+import { EarlyProbes } from './early-probes.js';
 import type { CountedAttempt, OpeningRule } from './opening-rule.js';
 import { OutageRule } from './outage-rule.js';
 import { ThresholdRule } from './threshold-rule.js';
@@ -13,13 +14,6 @@ const PROBES_TO_CLOSE = 3;
 export const BREAK_JITTER = 0.2;
 /** A probe that is unanswered for this long no longer holds back the next. */
 const PROBE_TIMEOUT = 3000;
-/** Early probes are at least `min` apart, or `share` of the outage so far. */
-const PROBE_PAUSE = { min: 50, share: 0.05 };
-/**
- * The refusals for each early probe, which keep probes to a small share of the calls. A client is `busy` if it has that
- * many within `busyWithin`: the attempts that opened its breaker were then a small share, and leave room for more probes.
- */
-const REFUSALS = { usual: 20, flaky: 5, busy: 8, busyWithin: 500 };
 
 /**
  * Why an attempt was let through: the breaker was closed; it is the probe after a break; it is an early probe within
@@ -42,12 +36,11 @@ export class Circuit implements KeyedState {
   generation = 0;
   private readonly rule: OpeningRule;
   private goodProbes = 0;
-  private outageSince = 0;
   private openUntil = 0;
   /** The time before which no further probe goes, unless the last one ends. */
   private probingUntil = 0;
-  private probedAt = 0;
-  private rejectedAtProbe = 0;
+  /** For the latest outage. A breaker with figures of the user's own has none. */
+  private early: EarlyProbes | undefined = undefined;
   private inFlight = 0;
 
   constructor(
@@ -75,17 +68,21 @@ export class Circuit implements KeyedState {
   entryFor(request: HttpRequest, time: number): Entry | undefined {
     if (this.state === 'closed') return 'closed';
     if (this.openFor(time) === 0 && time >= this.probingUntil) return 'probe';
-    if (!this.settings.quickRecovery) return undefined;
+    if (this.early === undefined) return undefined;
     if (this.rule.spares(request)) return 'spared';
-    return this.isEarlyProbeDue(time) ? 'early' : undefined;
+    return this.early.isDue(this.rule.flaky, this.busy, time) ? 'early' : undefined;
+  }
+
+  onRefusal(): void {
+    this.rejected++;
+    this.early?.onRefusal();
   }
 
   /** Admits an attempt. The caller must then call `leave` exactly once. */
   enter(entry: Entry, time: number): void {
     this.inFlight++;
     if (entry === 'closed' || entry === 'spared') return;
-    this.probedAt = time;
-    this.rejectedAtProbe = this.rejected;
+    this.early?.onProbe(time);
     if (entry === 'early') return;
     this.probingUntil = time + PROBE_TIMEOUT;
     if (this.state === 'open') this.change('half-open');
@@ -110,20 +107,10 @@ export class Circuit implements KeyedState {
     else this.change('closed');
   }
 
-  private isEarlyProbeDue(time: number): boolean {
-    const pause = time - this.probedAt;
-    if (pause < Math.max(PROBE_PAUSE.min, (time - this.outageSince) * PROBE_PAUSE.share)) return false;
-    // The first refusals include the retries that were waiting, so they do not show the rate of calls.
-    const busy = pause <= REFUSALS.busyWithin && this.probedAt > this.outageSince;
-    const needed = this.rule.flaky ? REFUSALS.flaky : busy ? REFUSALS.busy : REFUSALS.usual;
-    return this.rejected - this.rejectedAtProbe >= needed;
-  }
-
   private count(attempt: CountedAttempt, verdict: Verdict, time: number): void {
     const { rule } = this;
     if (!(verdict === 'success' ? rule.onSuccess(attempt, time) : rule.onFailure(attempt, time, this.inFlight))) return;
-    this.outageSince = this.probedAt = time;
-    this.rejectedAtProbe = this.rejected;
+    if (this.settings.quickRecovery) this.early = new EarlyProbes(time);
     this.open(time);
   }
 

@@ -11,6 +11,11 @@ const PRIOR = 5;
 const HISTORY = 200;
 /** Retries ride out a shorter break in service, so opening for it would only add failures. */
 const MIN_DURATION = 500;
+/**
+ * Requests that fail together may share one cause that has passed, such as a restart. So a run needs this many calls
+ * that began this much later. It also keeps the breaker closed while a batch's workers are all waiting to retry.
+ */
+const WITNESSES = { calls: 3, after: 150 };
 /** An origin that recovered from a run within this time is given longer for the next, for `MEMORY` milliseconds. */
 const SHORT_RUN = 2000;
 const MEMORY = 10_000;
@@ -25,6 +30,7 @@ export class OutageRule implements OpeningRule {
   private provenAt = -Infinity;
   private run = 0;
   private runSince = 0;
+  private witnesses = 0;
   /** The routes that the run has failed on. `undefined` if it concerns the whole origin. */
   private routes: Set<string> | undefined = undefined;
   private lastShortRun = { duration: 0, endedAt: -Infinity };
@@ -48,16 +54,18 @@ export class OutageRule implements OpeningRule {
     // A later attempt has succeeded, so the origin was up.
     if (startedAt < this.provenAt) return false;
     if (this.run++ === 0) {
-      this.runSince = startedAt;
+      this.runSince = timedOut ? startedAt : time;
+      this.witnesses = 0;
       this.routes = new Set();
     }
+    if ((timedOut || request.attempt === 1) && startedAt >= this.runSince + WITNESSES.after) this.witnesses++;
     if (!delivered || (this.routes?.add(routeOf(request)).size ?? 0) > MAX_ROUTES) this.routes = undefined;
     const usual = (this.failures + PRIOR) / (this.successes + this.failures + 2 * PRIOR);
     if (this.run < MIN_RUN || usual ** this.run > CHANCE) return false;
     // A failure often comes sooner than an answer, so the attempts in flight may be the successes.
     if (!timedOut && this.run <= inFlight) return false;
     const neverUp = this.provenAt === -Infinity && inFlight === 0;
-    return neverUp || time - this.runSince >= this.minDuration(time);
+    return neverUp || (this.witnesses >= WITNESSES.calls && time - this.runSince >= this.minDuration(time));
   }
 
   onRecovery(attempt: CountedAttempt, time: number): void {

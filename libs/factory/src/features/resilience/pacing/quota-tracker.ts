@@ -70,7 +70,11 @@ export class QuotaTracker {
 
   end(sent: Sent, announcement: Announcement | undefined, time: number): void {
     this.traffic.inFlight--;
-    if (announcement === undefined) return;
+    if (announcement === undefined) {
+      // The server may not have counted this request, and with no quota left no response could correct the count.
+      for (const quota of this.quotas.values()) if (quota.counts(sent)) quota.left++;
+      return;
+    }
     const { readings, refused } = announcement;
     for (const reading of readings) this.quotaNamed(reading.name)?.update(reading, sent, time);
     if (refused) {

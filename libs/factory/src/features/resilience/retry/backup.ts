@@ -6,7 +6,7 @@ import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
 import type { Cancellation } from '../../../support/cancellation.js';
 import { now, startTimer, type Timer } from '../../../support/clock.js';
-import { afterPendingIo } from '../../../support/pending-io.js';
+import { afterPendingIo, READ_GRACE } from '../../../support/pending-io.js';
 import { failed, isTransientStatus } from '../outcome.js';
 import { about } from '../resilience-events.js';
 import { type ResilienceSettings, STANDARD_ATTEMPT_TIMEOUT } from '../resilience-options.js';
@@ -37,6 +37,8 @@ export class BackedUpRequest {
   private readonly delay: number;
   private readonly first: Cancellation;
   private second: Cancellation | undefined = undefined;
+  /** Resolves when the copy has ended. */
+  private copy: Promise<void> | undefined = undefined;
   private winner: HttpResponse | undefined = undefined;
   private timer: Timer | undefined = undefined;
   private stopGrace: (() => void) | undefined = undefined;
@@ -59,14 +61,25 @@ export class BackedUpRequest {
       const request = this.original.derive({ cancellation: this.first });
       const settlement = new Settlement(request, resolve, reject, (response) => this.onEnd(response));
       this.schedule(settlement, this.delay);
-      settlement.run(this.next);
+      settlement.run((first) => this.sendFirst(first));
     });
+  }
+
+  /** A failure waits for a copy that is under way, which is nearer to an answer than a retry would be. */
+  private sendFirst(request: HttpRequest): Promise<HttpResponse> {
+    return this.next(request).then(
+      (response) => (this.copy && isTransientStatus(response.status) ? this.copy.then(() => response) : response),
+      async (error: unknown) => {
+        await this.copy;
+        throw error;
+      },
+    );
   }
 
   private schedule(settlement: Settlement, delay: number): void {
     const dueAt = now() + delay;
     this.timer = startTimer(
-      () => (this.stopGrace = afterPendingIo(dueAt, delay, () => this.onOverdue(settlement))),
+      () => (this.stopGrace = afterPendingIo(dueAt, READ_GRACE, () => this.onOverdue(settlement))),
       delay,
     );
   }
@@ -96,7 +109,7 @@ export class BackedUpRequest {
     context.totals.hedges++;
     context.scope.emit({ type: 'hedge', ...about(original), attempt: request.attempt });
     // A copy that fails changes nothing, since the first attempt is still running.
-    this.next(request).then(
+    this.copy = this.next(request).then(
       (response) =>
         this.ended || !isGood(request, response) ? response.discard() : settlement.receive((this.winner = response)),
       () => undefined,

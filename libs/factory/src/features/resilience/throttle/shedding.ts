@@ -1,5 +1,6 @@
 import { RollingCount } from '../../../support/rolling-count.js';
 import type { KeyedState } from '../../../support/state-table.js';
+import { Review } from './review.js';
 
 /** Answers count for this long, and an origin that has not answered 503 for this long is no longer shedding. */
 export const WINDOW = 3000;
@@ -7,9 +8,9 @@ export const WINDOW = 3000;
 const LONG_WINDOW = 20_000;
 /** Throttling starts once the origin has shed this many requests, and accepts less than `OVERLOADED` of all. */
 const MIN_SHED = 20;
-const OVERLOADED = 1 / 3;
-/** Throttling ends when the origin accepts this share. */
-const RECOVERED = 2 / 3;
+const OVERLOADED = 0.3;
+/** Throttling ends when the origin accepts this share of all the calls, the refused ones included. */
+const RECOVERED = 1 / 3;
 /** Requests sent for each that is accepted. Fewer would leave the origin idle at times, and hide its recovery. */
 const SENT_PER_ACCEPT = 2.1;
 /** The lowest rate is this share of what is offered, within these bounds. It keeps a small replica from starving. */
@@ -21,12 +22,7 @@ const SOUND_STREAK = 3;
 const MAX_ROUTES = 64;
 /** The entry for all routes past `MAX_ROUTES`. */
 const OTHER_ROUTES = '';
-/** Throttling that works raises the accepted share to about 1 / `SENT_PER_ACCEPT`. It is lifted if the share is clearly below this. */
-const HELPED = 0.36;
-/** The share is judged over a span of `from` to `to`. After `certain`, it needs no wider margin than `MAX_MARGIN`. */
-const REVIEW = { from: 2000, certain: 4000, to: 10_000 };
-const MAX_MARGIN = 0.11;
-/** After throttling did not help, it starts again only once within this time, and only at half the share. */
+/** After throttling did not help, it starts again only once within this time, and only at half the share. The time doubles. */
 const DOUBT = 20_000;
 
 /** One origin while it answers 503: how much it accepts, and so how much it is sent. Only routes that it has shed count. */
@@ -44,11 +40,12 @@ export class Shedding implements KeyedState {
   private readonly offered = new RollingCount(WINDOW);
   private readonly shed = new RollingCount(WINDOW);
   private readonly since: number;
+  private lifts = 0;
   private doubt = { share: 0, until: -Infinity };
   /** Requests that may be sent now. It is below zero after sound routes have overdrawn it. */
   private credit = 0;
   private creditedAt = 0;
-  private review: { readonly since: number; accepted: number; answers: number } | undefined = undefined;
+  private review: Review | undefined = undefined;
 
   /** `accepted` is for the second before the first 503, which may be all that the origin will accept in this second. */
   constructor(accepted: number, time: number) {
@@ -64,7 +61,7 @@ export class Shedding implements KeyedState {
     const accepts = Math.max(recently, lately) * 1000;
     const offered = (this.offered.total(time) * 1000) / WINDOW;
     const floor = Math.min(Math.max(offered * FLOOR.share, FLOOR.min), FLOOR.max);
-    return Math.max(floor, SENT_PER_ACCEPT * accepts + Math.sqrt(accepts));
+    return Math.max(floor, SENT_PER_ACCEPT * accepts + Math.sqrt(accepts) / 2);
   }
 
   refuses(route: string, retry: boolean, time: number): boolean {
@@ -76,25 +73,27 @@ export class Shedding implements KeyedState {
     return this.credit < (retry ? RETRY_CREDIT : 1);
   }
 
-  onRefusal(time: number): void {
-    this.offered.add(time);
-    this.review ??= { since: time, accepted: 0, answers: 0 };
+  onRefusal(retry: boolean, time: number): void {
+    if (!retry) this.offered.add(time);
+    this.review ??= new Review(time);
   }
 
   /** Whether the request counts as pending. */
-  onSend(route: string, time: number): boolean {
+  onSend(route: string, retry: boolean, time: number): boolean {
     if (this.streakOf(route) === undefined) return false;
     if (this.throttling) this.credit--;
-    this.offered.add(time);
+    if (!retry) this.offered.add(time);
     this.pending++;
     return true;
   }
 
-  onAnswer(route: string, accepted: boolean, time: number): void {
+  onAnswer(route: string, accepted: boolean, retry: boolean, time: number): void {
     const streak = this.streakOf(route);
     if (accepted && streak === undefined) return;
     const key = this.streaks.has(route) || this.streaks.size < MAX_ROUTES ? route : OTHER_ROUTES;
     this.streaks.set(key, accepted ? (streak ?? 0) + 1 : 0);
+    // The retries of a request that can never succeed would make the origin look overloaded.
+    if (retry && !accepted) return;
     (accepted ? this.accepted : this.shed).add(time);
     if (accepted) this.acceptedLately.add(time);
     if (this.throttling) this.reconsider(accepted, time);
@@ -119,22 +118,14 @@ export class Shedding implements KeyedState {
 
   private reconsider(accepted: boolean, time: number): void {
     const accepts = this.accepted.total(time);
-    if (accepts > (accepts + this.shed.total(time)) * RECOVERED) this.throttling = false;
+    // At first the accepted count reaches further back than the offered one.
+    if (time - this.since > WINDOW - 1000 && accepts > this.offered.total(time) * RECOVERED) this.throttling = false;
     // At the lowest rate, it would otherwise take seconds to find out that the origin has recovered.
     if (accepted && accepts < SOUND_STREAK) this.credit = Math.max(this.credit, 1);
-    const { review } = this;
-    if (review === undefined) return;
-    review.answers++;
-    if (accepted) review.accepted++;
-    const age = time - review.since;
-    if (age < REVIEW.from) return;
-    const share = review.accepted / review.answers;
-    // The margin is two standard errors. A client with few answers must not wait for that certainty, or it would starve.
-    const margin = Math.min(1 / Math.sqrt(review.answers), age < REVIEW.certain ? 1 : MAX_MARGIN);
-    if (share >= HELPED || age > REVIEW.to) this.review = undefined;
-    if (share + margin >= HELPED) return;
-    // Less load did not raise the share, so these 503s may have another cause, such as dead servers behind a proxy.
+    const share = this.review?.onAnswer(accepted, time);
+    if (share === undefined) return;
     this.throttling = false;
-    this.doubt = { share: time < this.doubt.until ? 0 : share, until: time + DOUBT };
+    const again = time < this.doubt.until;
+    this.doubt = { share: again ? 0 : share, until: time + DOUBT * 2 ** Math.min(this.lifts++, 4) };
   }
 }

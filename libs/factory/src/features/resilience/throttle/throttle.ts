@@ -57,14 +57,15 @@ export class Throttle implements FeatureState {
   private async admit(shedding: Shedding, request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
     const time = now();
     const route = routeOf(request);
-    if (shedding.refuses(route, request.attempt > 1, time)) {
-      shedding.onRefusal(time);
+    const retry = request.attempt > 1;
+    if (shedding.refuses(route, retry, time)) {
+      shedding.onRefusal(retry, time);
       this.rejected++;
       const rate = Math.round(shedding.rate(time));
       const reason = `${request.origin} is shedding load with 503, so "resilience.throttle" sends it about ${rate} requests a second`;
       throw rejectLocally(this.scope, request, 'CircuitOpen', reason, RETRY_AFTER, 'throttle');
     }
-    const counted = shedding.onSend(route, time);
+    const counted = shedding.onSend(route, retry, time);
     let response: HttpResponse;
     try {
       response = await next(request);
@@ -79,10 +80,10 @@ export class Throttle implements FeatureState {
     if (response.status !== 503) {
       this.served = true;
       this.accepted.add(time);
-      this.sheddingAt(request.origin)?.onAnswer(route ?? routeOf(request), true, time);
+      this.sheddingAt(request.origin)?.onAnswer(route ?? routeOf(request), true, request.attempt > 1, time);
     } else if (this.served) {
       const shedding = this.origins.use(request.origin, time);
-      shedding.onAnswer(route ?? routeOf(request), false, time);
+      shedding.onAnswer(route ?? routeOf(request), false, request.attempt > 1, time);
       shedding.startIfOverloaded(time);
     }
     return response;
