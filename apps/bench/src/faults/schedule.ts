@@ -11,11 +11,14 @@ const LOAD_LIMITS = [3000, 1000];
 
 /** A process that was held up for this many seconds bunches requests enough to change a row's figures. */
 const DISTURBING_LAG = 0.1;
+const DISTORTING_LAG = 0.5;
 
 export interface Run {
   readonly rows: readonly Row[];
   readonly contenders: readonly Contender[];
   readonly variation: Variation;
+  /** Whether the figures are published. Then a disturbance of any contender counts, with or without a miss. */
+  readonly write: boolean;
 }
 
 interface Job {
@@ -60,11 +63,14 @@ async function runWithin(limit: number, jobs: readonly Job[], run: (job: Job) =>
  * Plays a row's contenders together, so that they share any noise. A row that is missed while the machine holds up a
  * process is played again in a lighter round, whose result stands.
  */
-export async function playAll({ rows, contenders, variation }: Run, report: (line: string) => void): Promise<Result[]> {
+export async function playAll(
+  { rows, contenders, variation, write }: Run,
+  report: (line: string) => void,
+): Promise<Result[]> {
   const players = new Map(contenders.map((contender) => [contender, startPlayer(contender)]));
   const results = new Map<string, Result>();
 
-  /** Gives whether the row was missed and disturbed. */
+  /** Gives whether a disturbance leaves the result in doubt. */
   async function play({ name, plan }: Job): Promise<boolean> {
     const trials = [...players].map(async ([contender, player]) => {
       const trial = { row: name, contender, ...variation };
@@ -73,7 +79,7 @@ export async function playAll({ rows, contenders, variation }: Run, report: (lin
     const result = { name, plan, outcomes: new Map(await Promise.all(trials)) };
     results.set(name, result);
     const lag = Math.max(...[...result.outcomes.values()].map((outcome) => outcome.lag));
-    const doubtful = isMissed(result) && lag >= DISTURBING_LAG;
+    const doubtful = (isMissed(result) && lag >= DISTURBING_LAG) || (write && lag >= DISTORTING_LAG);
     const cause = doubtful ? `, while a process was held up for ${lag.toFixed(2)} s` : '';
     report(`- ${name}: ${isMissed(result) ? 'missed' : 'done'}${cause}`);
     return doubtful;
