@@ -100,7 +100,7 @@ test('a call goes to another endpoint in place of being refused', async () => {
 });
 
 test('twenty replicas keep a shedding upstream full, and none starves', async () => {
-  const { client, call, load, settle } = simulate(shedding(100));
+  const { client, call, load, settle, received } = simulate(shedding(100));
   const replicas = Array.from({ length: 20 }, () => client().client);
   const calls = await load(400, 12, () => {
     const index = Math.floor(Math.random() * 20);
@@ -109,6 +109,7 @@ test('twenty replicas keep a shedding upstream full, and none starves', async ()
   await settle();
   const served = replicas.map((_, index) => succeeded(calls.filter(({ url }) => url === `/${index}`)));
   expect(succeeded(calls)).toBeGreaterThan(100 * 12 * 0.9);
+  expect(between(received, 4, 12).length).toBeLessThan(between(calls, 4, 12).length * 1.25);
   expect(Math.min(...served)).toBeGreaterThan(succeeded(calls) / 20 / 3);
 });
 

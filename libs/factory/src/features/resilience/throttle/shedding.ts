@@ -17,6 +17,8 @@ const SENT_PER_ACCEPT = 2.1;
 const FLOOR = { share: 1 / 4, min: 2, max: 6 };
 /** A retry needs this much credit, so that first attempts go before it. */
 const RETRY_CREDIT = 3;
+/** While less than `accepted` is accepted, retries may add only `share` to the load, even if nothing else is refused. */
+const FEW_RETRIES = { accepted: 0.4, share: 0.2 };
 /** A route is not throttled while it has had this many requests accepted in a row. */
 const SOUND_STREAK = 3;
 const MAX_ROUTES = 64;
@@ -38,6 +40,7 @@ export class Shedding implements KeyedState {
   private readonly accepted = new RollingCount(WINDOW);
   private readonly acceptedLately = new RollingCount(LONG_WINDOW);
   private readonly offered = new RollingCount(WINDOW);
+  private readonly retries = new RollingCount(WINDOW);
   private readonly shed = new RollingCount(WINDOW);
   private readonly since: number;
   private lifts = 0;
@@ -65,7 +68,8 @@ export class Shedding implements KeyedState {
   }
 
   refuses(route: string, retry: boolean, time: number): boolean {
-    if (!this.throttling || (this.streakOf(route) ?? SOUND_STREAK) >= SOUND_STREAK) return false;
+    if ((this.streakOf(route) ?? SOUND_STREAK) >= SOUND_STREAK) return false;
+    if (!this.throttling) return retry && this.hasTooManyRetries(time);
     const rate = this.rate(time);
     const earned = this.credit + (rate * (time - this.creditedAt)) / 1000;
     this.credit = Math.min(Math.max(earned, -rate), Math.max(rate, RETRY_CREDIT));
@@ -75,14 +79,14 @@ export class Shedding implements KeyedState {
 
   onRefusal(retry: boolean, time: number): void {
     if (!retry) this.offered.add(time);
-    this.review ??= new Review(time);
+    if (this.throttling) this.review ??= new Review(time);
   }
 
   /** Whether the request counts as pending. */
   onSend(route: string, retry: boolean, time: number): boolean {
     if (this.streakOf(route) === undefined) return false;
     if (this.throttling) this.credit--;
-    if (!retry) this.offered.add(time);
+    (retry ? this.retries : this.offered).add(time);
     this.pending++;
     return true;
   }
@@ -99,17 +103,26 @@ export class Shedding implements KeyedState {
     if (this.throttling) this.reconsider(accepted, time);
   }
 
-  /** Pending requests count as accepted: a 503 comes sooner than an answer, so early counts would overstate shedding. */
   startIfOverloaded(time: number): void {
-    const shed = this.shed.total(time);
-    const accepted = this.accepted.total(time) + this.pending;
-    if (this.throttling || shed < MIN_SHED) return;
-    const share = accepted / (accepted + shed);
-    if (share >= (time < this.doubt.until ? this.doubt.share / 2 : OVERLOADED)) return;
+    const threshold = time < this.doubt.until ? this.doubt.share / 2 : OVERLOADED;
+    if (this.throttling || this.acceptedShare(time) >= threshold) return;
     this.throttling = true;
     this.credit = 0;
     this.creditedAt = time;
     this.review = undefined;
+  }
+
+  /** It is 1 until enough is known. Pending requests count as accepted, since a 503 comes sooner than an answer. */
+  private acceptedShare(time: number): number {
+    const shed = this.shed.total(time);
+    const accepted = this.accepted.total(time) + this.pending;
+    return shed < MIN_SHED ? 1 : accepted / (accepted + shed);
+  }
+
+  /** The retry budget has a floor for each client, so many small replicas could otherwise double the load. */
+  private hasTooManyRetries(time: number): boolean {
+    const { accepted, share } = FEW_RETRIES;
+    return this.acceptedShare(time) < accepted && this.retries.total(time) >= this.offered.total(time) * share;
   }
 
   private streakOf(route: string): number | undefined {

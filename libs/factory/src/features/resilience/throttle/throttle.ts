@@ -34,8 +34,7 @@ export class Throttle implements FeatureState {
 
   /** Whether this request would be refused now if it went to `origin`. */
   refuses(request: HttpRequest, origin: string): boolean {
-    const shedding = this.sheddingAt(origin);
-    return shedding?.throttling === true && shedding.refuses(routeOf(request), request.attempt > 1, now());
+    return this.sheddingAt(origin)?.refuses(routeOf(request), request.attempt > 1, now()) === true;
   }
 
   stats(): Pick<ResilienceStats, 'throttle'> {
@@ -61,8 +60,8 @@ export class Throttle implements FeatureState {
     if (shedding.refuses(route, retry, time)) {
       shedding.onRefusal(retry, time);
       this.rejected++;
-      const rate = Math.round(shedding.rate(time));
-      const reason = `${request.origin} is shedding load with 503, so "resilience.throttle" sends it about ${rate} requests a second`;
+      const sent = shedding.throttling ? `about ${Math.round(shedding.rate(time))} requests a second` : 'few retries';
+      const reason = `${request.origin} is shedding load with 503, so "resilience.throttle" sends it ${sent}`;
       throw rejectLocally(this.scope, request, 'CircuitOpen', reason, RETRY_AFTER, 'throttle');
     }
     const counted = shedding.onSend(route, retry, time);
