@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { NetConnectOpts, Socket } from 'node:net';
 import { codeOf } from '../../errors/error-code.js';
 import type { Cancellation } from '../../support/cancellation.js';
+import { now } from '../../support/clock.js';
 import { formatDuration } from '../../support/duration.js';
 import { IoTimeout } from '../../support/io-timeout.js';
 import { printable } from '../../support/redaction.js';
@@ -17,6 +18,9 @@ import type { TlsContext } from './tls-context.js';
 
 const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000, highWaterMark: 64 * 1024 };
 
+/** How often a pending TCP handshake checks that its connection is still wanted, in milliseconds. */
+const DEMAND_CHECK = 1000;
+
 /** How a destination is reached. */
 export interface Route {
   readonly destination: Destination;
@@ -27,8 +31,13 @@ export interface Route {
   readonly http2: ConnectionsSettings['http2'];
 }
 
+interface Demand {
+  /** Whether a request waits for the connection, or has gone to its origin since `time`. */
+  wantedSince(time: number): boolean;
+}
+
 /** What a connection attempt needs of the pool that makes it. */
-export interface ConnectHooks<T> {
+export interface ConnectHooks<T> extends Demand {
   /** Makes the socket a connection, within the same time limit. */
   adopt(socket: Socket): Promise<T>;
   /** The connection leads to a last good address, and the slow lookup has since shown that the host has moved. */
@@ -58,7 +67,10 @@ export class Connector {
     return { destination, proxy, forwarded, http2 };
   }
 
-  /** Rejects with a `TransportFault`, or with the reason of the cancellation. */
+  /**
+   * Rejects with a `TransportFault`, or with the reason of the cancellation. The attempt's socket and timers do not keep
+   * the process alive, since it may be a background one.
+   */
   async connect<T>(route: Route, cancellation: Cancellation, hooks: ConnectHooks<T>): Promise<T> {
     const { destination, proxy, forwarded } = route;
     const { connectTimeout } = this.settings;
@@ -67,11 +79,11 @@ export class Connector {
     const timeout = new IoTimeout(() => {
       const reason = `no connection within the "connectTimeout" of ${formatDuration(connectTimeout)}`;
       limit.cancel(new TransportFault('Timeout', reason));
-    }, connectTimeout);
+    }, connectTimeout).unref();
     let socket: Socket | undefined;
     let reachingProxy = proxy !== undefined;
     try {
-      const opened = await this.openSocket(proxy ?? destination, limit);
+      const opened = await this.openSocket(proxy ?? destination, limit, hooks);
       socket = opened.socket;
       if (proxy?.secure === true)
         await limit.race(handshakeDone((socket = this.tls.handshake(socket, proxy, ['http/1.1'], 'proxy'))));
@@ -82,6 +94,7 @@ export class Connector {
         await limit.race(handshakeDone((socket = this.tls.handshake(socket, destination, protocols, 'server'))));
       }
       const connection = await limit.race(hooks.adopt(socket));
+      opened.socket.ref();
       void opened.outdated?.then((outdated) => outdated && hooks.onOutdated(connection));
       return connection;
     } catch (error) {
@@ -94,12 +107,12 @@ export class Connector {
     }
   }
 
-  private async openSocket(peer: Destination, limit: Cancellation): Promise<OpenSocket> {
+  private async openSocket(peer: Destination, limit: Cancellation, demand: Demand): Promise<OpenSocket> {
     const { socketPath: path } = this.settings;
-    if (path !== undefined) return { socket: await connectTo([{ path }], path, limit) };
+    if (path !== undefined) return { socket: await connectTo([{ path }], path, limit, demand) };
     const { addresses, late } = await this.resolver.resolve(peer.host, limit);
-    if (late === undefined) return { socket: await this.connectToAny(addresses, peer, limit) };
-    return this.connectDuringLookup({ addresses, late }, peer, limit);
+    if (late === undefined) return { socket: await this.connectToAny(addresses, peer, limit, demand) };
+    return this.connectDuringLookup({ addresses, late }, peer, limit, demand);
   }
 
   /** Tries the last good addresses while a slow lookup goes on. Its answer takes over if it differs. */
@@ -107,6 +120,7 @@ export class Connector {
     { addresses, late }: Required<Resolution>,
     peer: Destination,
     limit: Cancellation,
+    demand: Demand,
   ): Promise<OpenSocket> {
     const rulesOut = (used: readonly string[]): Promise<boolean> =>
       late.then(
@@ -116,16 +130,21 @@ export class Connector {
     const attempt = limit.child();
     void rulesOut(addresses).then((moved) => moved && attempt.cancel(new Error('The host has moved.')));
     try {
-      const socket = await this.connectToAny(addresses, peer, attempt);
+      const socket = await this.connectToAny(addresses, peer, attempt, demand);
       return { socket, outdated: rulesOut(socket.remoteAddress === undefined ? addresses : [socket.remoteAddress]) };
     } catch {
-      return { socket: await this.connectToAny(await limit.race(late), peer, limit) };
+      return { socket: await this.connectToAny(await limit.race(late), peer, limit, demand) };
     } finally {
       limit.unsubscribe(attempt);
     }
   }
 
-  private async connectToAny(addresses: readonly string[], peer: Destination, limit: Cancellation): Promise<Socket> {
+  private async connectToAny(
+    addresses: readonly string[],
+    peer: Destination,
+    limit: Cancellation,
+    demand: Demand,
+  ): Promise<Socket> {
     // Only the checked addresses are connected to, with no second lookup, which prevents DNS rebinding.
     const allowed = addresses.filter((address) => this.mayConnectTo?.(address) ?? true);
     if (allowed.length === 0) {
@@ -133,17 +152,32 @@ export class Connector {
       throw new TransportFault('DestinationNotAllowed', reason);
     }
     const targets = allowed.map((host) => ({ ...SOCKET_OPTIONS, host, port: peer.port }));
-    return connectTo(targets, authorityOf(peer), limit);
+    return connectTo(targets, authorityOf(peer), limit, demand);
   }
 }
 
-async function connectTo(targets: readonly NetConnectOpts[], name: string, limit: Cancellation): Promise<Socket> {
+async function connectTo(
+  targets: readonly NetConnectOpts[],
+  name: string,
+  limit: Cancellation,
+  demand: Demand,
+): Promise<Socket> {
+  // A pending TCP handshake keeps the process alive even on an unref'd socket, so one that is not wanted is given up.
+  const check = setInterval(() => {
+    if (!demand.wantedSince(now() - DEMAND_CHECK)) limit.cancel(notWanted());
+  }, DEMAND_CHECK).unref();
   try {
     return await firstToConnect(targets, limit);
   } catch (error) {
     if (error === limit.reason) throw error;
     throw new TransportFault('ConnectionError', `could not connect to ${printable(name)}`, error);
+  } finally {
+    clearInterval(check);
   }
+}
+
+export function notWanted(): TransportFault {
+  return new TransportFault('Canceled', 'nobody waits for the connection any more');
 }
 
 async function handshakeDone(socket: Socket): Promise<void> {

@@ -61,7 +61,8 @@ export class HostResolver {
     const shared = this.share(host);
     const wait = cancellation.child();
     const slow = new Error('The lookup is slow.');
-    const timeout = new IoTimeout(() => wait.cancel(slow), known.maxWait - (shared ? now() - shared.startedAt : 0));
+    const maxWait = known.maxWait - (shared ? now() - shared.startedAt : 0);
+    const timeout = new IoTimeout(() => wait.cancel(slow), maxWait).unref();
     let late: Promise<string[]> | undefined;
     try {
       late = this.record(host, shared ?? (await this.startInTurn(host, wait)));

@@ -9,6 +9,7 @@ const ATTEMPT_DELAY = 250;
 /**
  * Connects to the first of several addresses that answers (Happy Eyeballs). An attempt continues when the next starts.
  * Node's `autoSelectFamily` aborts it, and so never reaches a server that is more than 250 ms away.
+ * The socket is unref'd.
  */
 export function firstToConnect(targets: readonly NetConnectOpts[], cancellation: Cancellation): Promise<Socket> {
   if (cancellation.reason !== undefined) return Promise.reject(cancellation.reason);
@@ -38,8 +39,8 @@ export function firstToConnect(targets: readonly NetConnectOpts[], cancellation:
       clearTimeout(timer);
       const target = targets[sockets.length];
       if (target === undefined) return;
-      const socket = connect(target);
-      if (sockets.push(socket) < targets.length) timer = startTimer(startNext, ATTEMPT_DELAY);
+      const socket = connect(target).unref();
+      if (sockets.push(socket) < targets.length) timer = startTimer(startNext, ATTEMPT_DELAY)?.unref();
       // The error listener is never removed, so that the socket has one until the connection adds its own.
       socket.on('error', failed).once('connect', () => {
         finish(socket);

@@ -1,11 +1,12 @@
 import { Cancellation, type CancelListener } from '../../support/cancellation.js';
-import { now } from '../../support/clock.js';
+import { now, type Timer } from '../../support/clock.js';
+import { notWanted } from '../connect/connector.js';
 import type { PooledConnection } from '../connection.js';
-import { TransportFault } from '../error-translation.js';
 import type { Generation } from '../lifespan.js';
 
 /** A spare dial is taken for stalled once it has run for twice as long as the last one, plus this many milliseconds. */
 const STALL_MARGIN = 250;
+const HOLD_INTERVAL = 60_000;
 
 /** What a request asks of its connection. */
 export interface Need {
@@ -60,6 +61,8 @@ export class Dials {
   /** How long the last successful dial took, in milliseconds. */
   duration = 0;
   private readonly pending = new Set<Dial>();
+  /** Keeps the process alive while a request waits. A dial does not, or a spare one would delay the exit. */
+  private hold: Timer | undefined = undefined;
 
   constructor(private readonly owner: DialOwner) {}
 
@@ -79,6 +82,7 @@ export class Dials {
       };
       const waiter: Waiter = { heardSince, cancellation, dial: undefined, resolve, reject, onCancel };
       this.waiters.add(waiter);
+      this.hold ??= setInterval(() => undefined, HOLD_INTERVAL);
       cancellation.subscribe(waiter);
       this.assign(waiter);
     });
@@ -161,11 +165,15 @@ export class Dials {
     waiter.dial = undefined;
     waiter.cancellation.unsubscribe(waiter);
     this.waiters.delete(waiter);
+    if (this.waiters.size === 0) {
+      clearInterval(this.hold);
+      this.hold = undefined;
+    }
     if (dial?.waiters.delete(waiter) === true && dial.waiters.size === 0) dial.spare = true;
   }
 
   private cancel(dial: Dial): void {
     this.pending.delete(dial);
-    dial.cancellation.cancel(new TransportFault('Canceled', 'nobody waits for the connection any more'));
+    dial.cancellation.cancel(notWanted());
   }
 }

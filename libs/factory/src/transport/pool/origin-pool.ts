@@ -28,6 +28,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
   private readonly http1: Http1Stack;
   private readonly sessions = new Set<Http2Connection>();
   private readonly dials = new Dials(this);
+  private leasedAt = -Infinity;
 
   constructor(
     public route: Route,
@@ -100,6 +101,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
     const hooks = {
       adopt: (socket: Socket) => this.adopt(socket, new Lifespan(generation, startedAt)),
       onOutdated: (connection: PooledConnection) => connection.retire(),
+      wantedSince: (time: number) => this.dials.waiters.size > 0 || this.leasedAt >= time,
     };
     for (let sweeps = 0; ; sweeps++) {
       const { route } = this;
@@ -161,6 +163,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
 
   /** Only connections that are in use get a replacement, so a rotation does not renew a pool's surplus. */
   private leased(connection: PooledConnection, time: number): PooledConnection {
+    this.leasedAt = time;
     const { replaceAt, generation } = connection.lifespan;
     const worn = connection instanceof Http2Connection && connection.worn;
     const due = time >= replaceAt || generation !== this.generation || worn;
