@@ -3,7 +3,7 @@ import { constants, createSecureServer, type Http2ServerRequest, type ServerHttp
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { describe, expect, test } from '@jest/globals';
-import { ending, inTurn } from '../resilience/helpers.js';
+import { ending, inTurn, repeat } from '../resilience/helpers.js';
 import { certificates } from '../support/certificates.js';
 import { onCleanup, rejection, serve } from '../support/index.js';
 import { makeClient } from '../support/make-client.js';
@@ -72,6 +72,25 @@ describe('HTTP_1_1_REQUIRED', () => {
   test('in a stream sends even a POST again, since the server has refused that request', async () => {
     const { client, versions } = await setUp(resetStream);
     expect([await ending(client.post('', 'x')), versions]).toEqual([200, ['2.0', '1.1']]);
+  });
+
+  test.each([
+    ['one large body', 1, 2 ** 21],
+    ['many at once', 20, 1],
+  ])('in a stream sends POSTs again: %s', async (_name, calls, size) => {
+    const { client, versions } = await setUp(resetStream);
+    const endings = await Promise.all(repeat(calls, () => ending(client.post('', Buffer.alloc(size)))));
+    expect(endings).toEqual(repeat(calls, () => 200));
+    expect(versions.filter((version) => version === '1.1')).toHaveLength(calls);
+  });
+
+  test('in a stream fails a request whose body cannot be replayed, and the next goes over HTTP/1.1', async () => {
+    const { client, versions } = await setUp(resetStream);
+    const endings = [await ending(client.post('', Readable.from(['x']))), await ending(client.post('', 'x'))];
+    expect([endings, versions]).toEqual([
+      ['HttpProtocolError', 200],
+      ['2.0', '1.1'],
+    ]);
   });
 
   test('in a GOAWAY fails a POST that the server may have acted on, and the next goes over HTTP/1.1', async () => {
