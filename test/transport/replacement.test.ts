@@ -92,6 +92,42 @@ test('under constant traffic, connections that were opened together are replaced
   expect(Math.max(...[...usedAt.values()].map((times) => times.at(-1)! - times[0]))).toBeLessThan(500);
 });
 
+describe('a busy pool', () => {
+  /** Keeps `size` connections busy until `end`, and gives the times of the lookups after the first. */
+  async function replacementTimes(size: number, handlerLifetime: number, openingTime: number, end: number) {
+    const all = gate();
+    const reply = async () => (server.requestCount >= size && all.open(), await all.opened, {});
+    const server = await serve(reply, { keepAliveTimeout: 60_000 });
+    useFakeClock();
+    fixRandom(0.5);
+    const dns = scriptedDns('hang');
+    const baseUrl = `http://a.test:${server.port}`;
+    const client = makeClient({ baseUrl, handlerLifetime, connections: { lookup: dns.lookup } });
+    const opening = Promise.all(repeat(size, () => client.get('')));
+    await tick(openingTime);
+    dns.finish(['127.0.0.1']);
+    await opening;
+    const times: number[] = [];
+    for (let time = openingTime; time < end; time += 20) {
+      await Promise.all(repeat(size, () => client.get('')));
+      await tick(20);
+      while (times.length < dns.asked.length - 1) times.push(time);
+    }
+    return times;
+  }
+
+  test('does not replace its connections sooner because they held each other up as they opened', async () => {
+    const [first] = await replacementTimes(10, 1000, 130, 1000);
+    expect(first).toBeGreaterThan(600);
+  });
+
+  test('replaces each connection about once a lifetime, even with no room to keep the handshakes apart', async () => {
+    const times = await replacementTimes(100, 500, 0, 2500);
+    const perLifetime = times.filter((time) => time >= 500).length / 4;
+    expect(perLifetime).toBeLessThan(112);
+  });
+});
+
 test.each([
   ['keeps a young connection if the TLS options are the same', () => ({}), 1],
   ['ends it if they have changed', (load: number) => ({ sessionTimeout: load }), 2],

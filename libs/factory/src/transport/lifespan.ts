@@ -13,6 +13,8 @@ export class Lifespan {
   readonly endsAt: number;
   /** From this time on, a request on the connection has it replaced. */
   replaceAt = Infinity;
+  /** How long its replacement is expected to take to open, in milliseconds. */
+  dialTime = 0;
 
   constructor(
     readonly generation: Generation,

@@ -31,6 +31,8 @@ export interface Dial {
   readonly waiters: Set<Waiter>;
   /** No request that now waits for it has started it, so its failure fails none of them. */
   spare: boolean;
+  /** The most other dials to the origin that were pending at its start or its end. */
+  concurrent: number;
   /** The connection that it is to replace. */
   readonly replaces: PooledConnection | undefined;
 }
@@ -133,6 +135,7 @@ export class Dials {
       startedAt: now(),
       waiters: new Set(),
       spare: replaces !== undefined,
+      concurrent: this.pending.size,
       replaces,
     };
     this.pending.add(dial);
@@ -144,6 +147,7 @@ export class Dials {
     try {
       const connection = await this.owner.connect(dial);
       this.pending.delete(dial);
+      dial.concurrent = Math.max(dial.concurrent, this.pending.size);
       this.duration = now() - dial.startedAt;
       this.owner.onConnected(connection, dial);
     } catch (error) {

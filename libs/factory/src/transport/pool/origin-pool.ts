@@ -117,7 +117,7 @@ export class OriginPool implements PooledHttp1Owner, Http2Owner, DialOwner, Repl
   }
 
   onConnected(connection: PooledConnection, dial: Dial): void {
-    if (!connection.socket.destroyed) this.group.replacements.plan(connection);
+    if (!connection.socket.destroyed) this.group.replacements.plan(connection, dial);
     if (connection instanceof PooledHttp1) this.addHttp1(connection, dial);
     else if (connection instanceof Http2Connection) this.addSession(connection, dial);
     dial.replaces?.retire();

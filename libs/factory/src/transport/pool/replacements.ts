@@ -1,6 +1,7 @@
 import { runDetached } from '../../support/async-context.js';
 import { now, startTimer, type Timer } from '../../support/clock.js';
 import type { PooledConnection } from '../connection.js';
+import type { Dial } from './dials.js';
 
 /** The milliseconds that one replacement should have to itself. A TLS handshake blocks each end for about four. */
 const SPACING = 15;
@@ -9,8 +10,6 @@ const LEAD = { min: 0.05, max: 0.5 };
 const MIN_AGE = 0.15;
 
 export interface ReplacementOwner {
-  /** How long it last took to open a connection to the origin, in milliseconds. */
-  readonly dialTime: number;
   startReplacement(connection: PooledConnection): void;
 }
 
@@ -26,25 +25,33 @@ export function replacementTime(connections: number, dialTime: number): number {
 export class Replacements {
   /** The slots that open connections hold. A slot is a clock time divided by `SPACING`. */
   private readonly slots = new Set<number>();
+  /** The open connections that have a time for their replacement, and are not in the queue yet. */
+  private readonly planned = new Set<PooledConnection>();
   private readonly queue = new Map<PooledConnection, ReplacementOwner>();
   private timer: Timer | undefined = undefined;
   private nextAt = 0;
 
   /** Retires a new connection at the end of its lifespan, and gives it the latest free slot for its replacement. */
-  plan(connection: PooledConnection): void {
+  plan(connection: PooledConnection, { concurrent, replaces }: Dial): void {
     const { lifespan, socket } = connection;
     const { startedAt, endsAt } = lifespan;
     const expiry = startTimer(() => connection.retire(), endsAt - now())?.unref();
     if (expiry === undefined) return;
     const lifetime = endsAt - startedAt;
-    const latest = endsAt - Math.min(LEAD.min * lifetime + 2 * (now() - startedAt), LEAD.max * lifetime);
-    const earliest = startedAt + MIN_AGE * lifetime;
+    // Time spent behind other handshakes is left out. It would bring replacements forward, which slows them further.
+    lifespan.dialTime = Math.max(0, now() - startedAt - concurrent * SPACING);
+    const latest = endsAt - Math.min(LEAD.min * lifetime + 2 * lifespan.dialTime, LEAD.max * lifetime);
+    const earliest = Math.min(Math.max(startedAt + MIN_AGE * lifetime, now()), latest);
     let slot = Math.floor(latest / SPACING);
     while (this.slots.has(slot)) slot--;
     const fits = slot * SPACING >= earliest;
-    lifespan.replaceAt = fits ? slot * SPACING : latest - Math.random() * (latest - earliest);
+    // With no free slot, new connections are scattered once. Their replacements are apart already, and serve in full.
+    const scatter = replaces === undefined ? Math.random() * (latest - earliest) : 0;
+    lifespan.replaceAt = fits ? slot * SPACING : latest - scatter;
     if (fits) this.slots.add(slot);
+    this.planned.add(connection);
     socket.once('close', () => {
+      this.planned.delete(connection);
       clearTimeout(expiry);
       if (fits) this.slots.delete(slot);
     });
@@ -53,6 +60,7 @@ export class Replacements {
   /** Queues a replacement. Many fall due together when the TLS settings change, or when calls come in bursts. */
   add(connection: PooledConnection, owner: ReplacementOwner): void {
     connection.replacing = true;
+    this.planned.delete(connection);
     this.queue.set(connection, owner);
     if (this.timer !== undefined) return;
     this.nextAt = Math.max(this.nextAt, now());
@@ -76,10 +84,17 @@ export class Replacements {
       if (this.nextAt > time) break;
       this.queue.delete(connection);
       if (connection.retired || connection.socket.destroyed) continue;
-      const left = connection.lifespan.expiresAt - time - 2 * owner.dialTime;
-      this.nextAt += Math.min(Math.max(left, 0) / (this.queue.size + 2), SPACING);
+      this.nextAt += this.spacingAfter(connection, time);
       owner.startReplacement(connection);
     }
     this.schedule();
+  }
+
+  /** The time that a connection has left is shared with all that fall due in it, or the last ones would bunch up. */
+  private spacingAfter({ lifespan }: PooledConnection, time: number): number {
+    const deadline = lifespan.expiresAt - 2 * lifespan.dialTime;
+    let due = this.queue.size;
+    for (const other of this.planned) if (other.lifespan.replaceAt < deadline) due++;
+    return Math.min(Math.max(deadline - time, 0) / (due + 2), SPACING);
   }
 }
