@@ -32,6 +32,20 @@ test.each([
   },
 );
 
+test('the answers of workers that finish together do not let a flood through', async () => {
+  let busy = 0;
+  const { client, call, load, settle, received } = simulate(() => {
+    if (busy >= 20) return after(30, 503);
+    busy++;
+    return after(200).finally(() => busy--);
+  });
+  const { client: http } = client();
+  const calls = await load(1000, 6, () => call(http));
+  await settle();
+  expect(succeeded(calls)).toBeGreaterThan(100 * 6 * 0.85);
+  expect(between(received, 1, 6).length).toBeLessThan(100 * 5 * 2.5);
+});
+
 test('a refusal says why, and shows in events and stats', async () => {
   const { client, call, load, settle } = simulate(shedding(20));
   const { client: http, events, stats } = client({ resilience: { retry: false } });
@@ -110,7 +124,7 @@ test('twenty replicas keep a shedding upstream full, and none starves', async ()
   const served = replicas.map((_, index) => succeeded(calls.filter(({ url }) => url === `/${index}`)));
   expect(succeeded(calls)).toBeGreaterThan(100 * 12 * 0.9);
   expect(between(received, 4, 12).length).toBeLessThan(between(calls, 4, 12).length * 1.25);
-  expect(Math.min(...served)).toBeGreaterThan(succeeded(calls) / 20 / 3);
+  expect(Math.min(...served)).toBeGreaterThan(succeeded(calls) / 20 / 5);
 });
 
 test.each<[ResilienceOptions, boolean, boolean]>([

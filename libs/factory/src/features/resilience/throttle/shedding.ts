@@ -19,7 +19,7 @@ const FLOOR = { share: 1 / 4, min: 2, max: 6 };
 const RETRY_CREDIT = 3;
 /** While less than `accepted` is accepted, retries may add only `share` to the load, even if nothing else is refused. */
 const FEW_RETRIES = { accepted: 0.4, share: 0.2 };
-/** A route is not throttled while it has had this many requests accepted in a row. */
+/** A route that has had this many requests accepted in a row may overdraw the credit by the length of its streak. */
 const SOUND_STREAK = 3;
 const MAX_ROUTES = 64;
 /** The entry for all routes past `MAX_ROUTES`. */
@@ -68,13 +68,16 @@ export class Shedding implements KeyedState {
   }
 
   refuses(route: string, retry: boolean, time: number): boolean {
-    if ((this.streakOf(route) ?? SOUND_STREAK) >= SOUND_STREAK) return false;
-    if (!this.throttling) return retry && this.hasTooManyRetries(time);
+    const streak = this.streakOf(route);
+    if (streak === undefined) return false;
+    const sound = streak >= SOUND_STREAK;
+    if (!this.throttling) return !sound && retry && this.hasTooManyRetries(time);
     const rate = this.rate(time);
     const earned = this.credit + (rate * (time - this.creditedAt)) / 1000;
     this.credit = Math.min(Math.max(earned, -rate), Math.max(rate, RETRY_CREDIT));
     this.creditedAt = time;
-    return this.credit < (retry ? RETRY_CREDIT : 1);
+    // The overdraft is bounded, since workers that finish together give a streak although the origin is still overloaded.
+    return this.credit + (sound ? streak : 0) < (retry ? RETRY_CREDIT : 1);
   }
 
   onRefusal(retry: boolean, time: number): void {
