@@ -5,6 +5,8 @@ const PROBE_PAUSE = { min: 50, unanswered: 500, share: 0.05 };
  * many within `busyWithin`: the attempts that opened its breaker were then a small share, and leave room for more probes.
  */
 const REFUSALS = { usual: 20, flaky: 5, busy: 8, busyWithin: 500 };
+/** A break that has lasted this long is no mistake, so a busy client gets no more probes than another. */
+const CONFIRMED = 3000;
 
 /** The first probe comes this soon, for a client with few calls. */
 const FIRST_PROBE = 1000;
@@ -35,6 +37,6 @@ export class EarlyProbes {
     if (this.refusals >= (flaky ? REFUSALS.flaky : REFUSALS.usual)) return true;
     // The first refusals include the retries that were waiting, so they do not show the rate of calls.
     if (this.probedAt === this.outageSince) return pause >= FIRST_PROBE;
-    return pause <= REFUSALS.busyWithin && this.refusals >= REFUSALS.busy;
+    return time - this.outageSince < CONFIRMED && pause <= REFUSALS.busyWithin && this.refusals >= REFUSALS.busy;
   }
 }
