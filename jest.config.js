@@ -16,7 +16,8 @@ export default {
   modulePathIgnorePatterns: ['<rootDir>/test/package/'],
   testEnvironment: '<rootDir>/test/support/environment.js',
   setupFilesAfterEnv: ['<rootDir>/test/support/setup.ts'],
-  testTimeout: 15_000,
+  // It only ends a test that hangs. The largest simulations take over 10 s on a busy machine.
+  testTimeout: 60_000,
   transform: {
     '\\.(ts|js|mjs)$': [
       '@swc/jest',
