@@ -6,6 +6,8 @@ import { cacheCases } from './speed/cases/cache.js';
 import { cacheMemory } from './speed/cases/cache-memory.js';
 import { otherCalls, smallGet, stream } from './speed/cases/calls.js';
 import { gateways } from './speed/cases/gateway.js';
+import { http2 } from './speed/cases/http2.js';
+import { productionCases } from './speed/cases/production.js';
 import { rotation } from './speed/cases/rotation.js';
 import { scale } from './speed/cases/scale.js';
 import { startup } from './speed/cases/startup.js';
@@ -14,7 +16,19 @@ import { PACKAGES, SECTION, writePage } from './speed/page.js';
 import { openStage } from './speed/stage.js';
 import { caseTable, caseTitle, goalTable } from './speed/tables.js';
 
-const CASES = [smallGet, ...otherCalls, stream, ...gateways, rotation, ...scale, ...cacheCases, cacheMemory, startup];
+const CASES = [
+  smallGet,
+  ...otherCalls,
+  ...productionCases,
+  http2,
+  stream,
+  ...gateways,
+  rotation,
+  ...scale,
+  ...cacheCases,
+  cacheMemory,
+  startup,
+];
 
 const USAGE = `Usage: npm run bench -- [case ...] [--quick] [--write] [--only client,...] [--seconds n]
 Cases: ${CASES.map(({ name }) => name).join(', ')}. Default: all.`;

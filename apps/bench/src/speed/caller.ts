@@ -59,6 +59,7 @@ async function run({ calls = Infinity, duration = Infinity, bytes = 0 }: Slice):
   const rate = (latencies.length * 1000) / (performance.now() - started);
   const cpu = (cpuTime() - cpuBefore) / latencies.length;
   const memory = process.memoryUsage.rss() / MIB;
+  for (const peer of peers) await peer.verify?.(nextId);
   if (bytes > 0) return { throughput: (rate * bytes) / MIB, cpuPerMib: (cpu * MIB) / bytes, memory };
   return { cpu, rate, memory, ...percentiles(latencies) };
 }

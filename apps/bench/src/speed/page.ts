@@ -4,7 +4,16 @@ import type { Result } from './contest.js';
 import { caseTable, caseTitle, goalTable } from './tables.js';
 
 export const SECTION = 'bench';
-export const PACKAGES = ['undici', '@nestjs/core', '@nestjs/axios', 'axios', 'got', 'ky', 'autocannon'];
+export const PACKAGES = [
+  'undici',
+  '@nestjs/core',
+  '@nestjs/axios',
+  'axios',
+  'got',
+  'ky',
+  'autocannon',
+  '@opentelemetry/instrumentation-undici',
+];
 const CHART = 'performance.svg';
 
 export function writePage(results: readonly Result[], charted: Result): void {

@@ -12,6 +12,8 @@ export interface Stage {
   readonly origin: string;
   readonly origins: readonly string[];
   readonly secureOrigin: string;
+  /** Speaks HTTP/2 alone, without TLS. */
+  readonly http2Origin: string;
   readonly certificate: string;
   /** Makes a child process trust the certificate. Node's `fetch` has no option for that. */
   readonly env: NodeJS.ProcessEnv;
@@ -28,12 +30,13 @@ export async function openStage(quick: boolean): Promise<Stage> {
   writeFileSync(file, identity.cert);
 
   const upstream = new Child<null, UpstreamState>(new URL('upstream.js', import.meta.url), identity);
-  const { origins, secureOrigin } = await upstream.ask(null);
+  const { origins, secureOrigin, http2Origin } = await upstream.ask(null);
   return {
     quick,
     origin: origins[0] as string,
     origins,
     secureOrigin,
+    http2Origin,
     certificate: identity.cert,
     env: { NODE_EXTRA_CA_CERTS: file },
     counts: () => upstream.ask(null),

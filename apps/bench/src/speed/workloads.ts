@@ -1,4 +1,5 @@
 import { GZIP_COUNT, type Item, item, LARGE_COUNT, STREAM_PERIOD } from './content.js';
+import { inboundHeaders } from './inbound.js';
 import type { Peer } from './peers/peer.js';
 
 export interface Target {
@@ -34,6 +35,12 @@ function list(path: string, count: number): Workload {
   };
 }
 
+/** Each call serves an inbound request of its own. */
+function served(route: string): Workload {
+  return async ({ peer }, id) =>
+    checkItem(await peer.serve?.(inboundHeaders(id), () => peer.getJson(`${route}/${id}`)), id);
+}
+
 export const WORKLOADS = {
   get: async ({ peer, prefix }, id) => checkItem(await peer.getJson(`${prefix}items/${id}`), id),
   post: async ({ peer }, id) => checkItem(await peer.postJson('items', item(id)), id),
@@ -43,6 +50,8 @@ export const WORKLOADS = {
     const shared = Math.floor(id / BURST);
     checkItem(await peer.getJson(`fresh/${shared}`), shared);
   },
+  private: served('private'),
+  traced: served('traced'),
   large: list('large', LARGE_COUNT),
   gzip: list('gzip', GZIP_COUNT),
   failing: async ({ peer }, id) => {

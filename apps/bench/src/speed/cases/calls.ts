@@ -58,8 +58,8 @@ function cpuGoal(of: keyof typeof SET_UPS, bound: Goal['bound'], limit: number, 
 export const smallGet = callCase('get', 'A GET of 1 KB of JSON', 'get', {
   seconds: 60,
   goals: [
-    cpuGoal('default', 'at most', 1.25, 'undici'),
-    cpuGoal('resilience', 'at most', 1.5, 'undici'),
+    cpuGoal('default', 'at most', 0.9, 'undici'),
+    cpuGoal('resilience', 'at most', 1.05, 'undici'),
     cpuGoal('resilience', 'below', 1, 'signal'),
     ...['axios', 'got', 'ky'].map((peer) => cpuGoal('resilience', 'at most', 0.2, peer)),
     cpuGoal('drop-in', 'at most', 0.55, 'axios'),
@@ -71,7 +71,14 @@ export const otherCalls = [
   callCase('large', 'A GET of 1 MB of JSON', 'large', { callers: 5, calls: 20 }),
   callCase('gzip', 'A GET of 16 KB of JSON, gzipped', 'gzip', { calls: 500 }),
   callCase('tls', 'A GET of 1 KB of JSON over TLS', 'get', { secure: true }),
-  callCase('failing', 'A GET that throws on a 404', 'failing'),
+  callCase('failing', 'A GET that throws on a 404', 'failing', {
+    goals: [
+      {
+        ...cpuGoal('default', 'at most', 1.4, 'undici'),
+        title: 'A call that throws on a 404: CPU against undici agent.request',
+      },
+    ],
+  }),
 ];
 
 export const stream: Case = {

@@ -1,4 +1,5 @@
 import type { HttpClientOptions } from 'nestjs-http-client-factory';
+import type { InboundHeaders } from '../inbound.js';
 
 /** This package's default timeout, in milliseconds. Every other client is given the same. */
 export const TIMEOUT = 30_000;
@@ -13,6 +14,16 @@ export interface Peer {
   stream(path: string): Promise<AsyncIterable<Uint8Array>>;
   /** Reads what `getJson` threw for a failed status. */
   failureOf(error: unknown): Failure | Promise<Failure>;
+  /** Runs `work` as the handler of an inbound request with these headers. */
+  readonly serve?: <T>(headers: InboundHeaders, work: () => T) => T;
+  /** Runs after each slice, unmeasured. Throws unless the client has done its side work for all the calls so far. */
+  readonly verify?: (calls: number) => Promise<void>;
+}
+
+/** A peer for the cases that only read JSON. */
+export function getOnly(getJson: Peer['getJson']): Peer {
+  const refuse = (): Promise<never> => Promise.reject(new Error('This client only reads JSON.'));
+  return { getJson, postJson: refuse, stream: refuse, failureOf: (error) => error as StatusError };
 }
 
 export interface Failure {

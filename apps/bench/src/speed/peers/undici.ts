@@ -5,7 +5,7 @@ import { type Peer, StatusError, STREAM_TIMEOUT, TIMEOUT } from './peer.js';
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 
-async function parse({ statusCode, headers, body }: Dispatcher.ResponseData): Promise<unknown> {
+export async function parse({ statusCode, headers, body }: Dispatcher.ResponseData): Promise<unknown> {
   const data: unknown =
     headers['content-encoding'] === 'gzip'
       ? JSON.parse(gunzipSync(await body.arrayBuffer()).toString())
