@@ -7,6 +7,7 @@ import { cacheMemory } from './speed/cases/cache-memory.js';
 import { otherCalls, smallGet, stream } from './speed/cases/calls.js';
 import { gateways } from './speed/cases/gateway.js';
 import { http2 } from './speed/cases/http2.js';
+import { load } from './speed/cases/load.js';
 import { productionCases } from './speed/cases/production.js';
 import { rotation } from './speed/cases/rotation.js';
 import { scale } from './speed/cases/scale.js';
@@ -28,6 +29,7 @@ const CASES = [
   ...cacheCases,
   cacheMemory,
   startup,
+  load,
 ];
 
 const USAGE = `Usage: npm run bench -- [case ...] [--quick] [--write] [--only client,...] [--seconds n]

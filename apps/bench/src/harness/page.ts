@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, type } from 'node:os';
 
 // This file runs from build/apps/bench/src/harness.
-const ROOT = new URL('../../../../../', import.meta.url);
+export const ROOT = new URL('../../../../../', import.meta.url);
 const PAGE = new URL('docs/performance.md', ROOT);
 
 export function describeMachine(packages: readonly string[]): string {

@@ -8,6 +8,8 @@ export interface Contestant {
   readonly label: string;
   /** The key of the contestant that its row is compared with, which may be its own. Default: the first. */
   readonly baseline?: string;
+  /** Gives a note if the contestant cannot take part in this run. */
+  readonly whyAbsent?: (stage: Stage) => string | undefined;
   start(stage: Stage): Runner;
 }
 
@@ -26,6 +28,8 @@ export interface Goal {
   readonly bound: 'at most' | 'below' | 'at least';
   readonly limit: number;
   readonly over?: true;
+  /** Raises the limit to `factor` times the ratio of two other contestants in the same run, if that is higher. */
+  readonly orWithin?: { readonly factor: number; readonly name: string; readonly of: string; readonly against: string };
 }
 
 export interface Case {

@@ -15,18 +15,23 @@ export interface Result {
   readonly of: Case;
   /** The first row is the default baseline. */
   readonly rows: readonly Row[];
+  /** Why some contestants have no row. */
+  readonly notes: readonly string[];
 }
 
 const LEAST_ROUNDS = 3;
 
 /** Runs the contestants in turn, one at a time, so that a change in the machine's speed affects them all. */
 export async function runContest(of: Case, stage: Stage): Promise<Result> {
-  const entries = of.contestants.map((contestant) => enter(contestant, stage));
+  const absences = of.contestants.map(({ whyAbsent }) => whyAbsent?.(stage));
+  const notes = [...new Set(absences.filter((note) => note !== undefined))];
+  const present = of.contestants.filter((_, index) => absences[index] === undefined);
+  const entries = present.map((contestant) => enter(contestant, stage));
   try {
     for (const { warmUp } of entries) await warmUp();
     if (of.once) await Promise.all(entries.map(({ takeTurn }) => takeTurn()));
     else await takeTurns(entries, of.seconds, stage);
-    return { of, rows: entries.map(({ row }) => row) };
+    return { of, rows: entries.map(({ row }) => row), notes };
   } finally {
     await Promise.all(entries.map(({ runner }) => runner.close()));
   }

@@ -15,6 +15,7 @@ export const METRICS = {
   entries: { name: 'Entries', unit: '' },
   load: { name: 'Loading', unit: 'ms' },
   start: { name: 'Starting', unit: 'ms' },
+  firstCall: { name: 'First call', unit: 'ms' },
   total: { name: 'Both', unit: 'ms' },
 } as const;
 

@@ -17,6 +17,8 @@ export interface Stage {
   readonly certificate: string;
   /** Makes a child process trust the certificate. Node's `fetch` has no option for that. */
   readonly env: NodeJS.ProcessEnv;
+  /** A temporary folder, which is removed when the run ends. */
+  readonly directory: string;
   /** What the server has counted so far. */
   counts(): Promise<Pick<UpstreamState, 'connections' | 'requests'>>;
   close(): Promise<void>;
@@ -39,6 +41,7 @@ export async function openStage(quick: boolean): Promise<Stage> {
     http2Origin,
     certificate: identity.cert,
     env: { NODE_EXTRA_CA_CERTS: file },
+    directory,
     counts: () => upstream.ask(null),
     close: () => upstream.close(),
   };

@@ -5,8 +5,8 @@ import { compare, figure, type Result, type Row } from './contest.js';
 import { type Metric, METRICS } from './metrics.js';
 import type { Spread } from './statistics.js';
 
-/** Metrics that are shown without a ratio, because they can be zero for the baseline. */
-const PLAIN: readonly Metric[] = ['connections', 'load', 'start', 'total'];
+/** Metrics that are shown without a ratio beside the main one, because they can be zero for the baseline. */
+const PLAIN: readonly Metric[] = ['connections', 'load', 'start', 'firstCall', 'total'];
 /** Metrics that mean something by themselves, and are never compared with the baseline's. */
 const ABSOLUTE: readonly Metric[] = ['requests', 'retained', 'halfway', 'counted', 'entries'];
 
@@ -24,13 +24,14 @@ function difference({ low, median, high }: Spread, metric: Metric): string {
 }
 
 /** Shows the main metric both as measured and as a ratio. Other metrics are ratios, except in the baseline's row. */
-export function caseTable({ of, rows }: Result): string {
+export function caseTable({ of, rows, notes }: Result): string {
   const [main, ...others] = of.metrics;
   const [first] = rows as [Row];
   const compares = !ABSOLUTE.includes(main);
+  const subtracts = of.goals.some(({ over }) => over);
   const cells = (row: Row): string[] => {
-    const baseline = rows.find(({ key }) => key === row.baseline) ?? first;
-    const compared = PLAIN.includes(main)
+    const baseline = row.baseline === undefined ? first : (rows.find(({ key }) => key === row.baseline) ?? row);
+    const compared = subtracts
       ? difference(compare(row, baseline, main, 'difference'), main)
       : ratio(compare(row, baseline, main));
     const rest = others.map((metric) =>
@@ -41,9 +42,9 @@ export function caseTable({ of, rows }: Result): string {
     const comparison = compares ? [row === baseline ? 'baseline' : compared] : [];
     return [row.label, amount(figure(row, main).median, main), ...comparison, ...rest];
   };
-  const comparison = compares ? [PLAIN.includes(main) ? 'Extra (spread)' : 'Ratio (spread)'] : [];
+  const comparison = compares ? [subtracts ? 'Extra (spread)' : 'Ratio (spread)'] : [];
   const head = ['Client', METRICS[main].name, ...comparison, ...others.map((metric) => METRICS[metric].name)];
-  return markdownTable([head, ...rows.map(cells)]);
+  return [markdownTable([head, ...rows.map(cells)]), ...notes].join('\n\n');
 }
 
 export function caseTitle({ of, rows }: Result): string {
@@ -55,6 +56,16 @@ function verdict({ bound, limit, over, metric }: Goal, measured: number): string
   const room = bound === 'at least' ? measured - limit : limit - measured;
   if (room > 0 || (room === 0 && bound !== 'below')) return 'met';
   return `missed by ${over ? amount(-room, metric) : `${((-room / limit) * 100).toFixed(1)}%`}`;
+}
+
+/** The limit of a goal in this run, and the words for it. */
+function limitOf({ limit, over, metric, orWithin }: Goal, rows: readonly Row[]): [limit: number, words: string] {
+  const words = over ? amount(limit, metric) : `${limit} ×`;
+  const [own, other] = [orWithin?.of, orWithin?.against].map((key) => rows.find((row) => row.key === key));
+  if (orWithin === undefined || own === undefined || other === undefined) return [limit, words];
+  const { median } = compare(own, other, metric);
+  const reference = `${orWithin.factor} × ${orWithin.name} ${median.toFixed(2)}`;
+  return [Math.max(limit, orWithin.factor * median), `${words}, or ${reference}`];
 }
 
 /** The goals whose contestants ran, or `undefined` if there are none. A bound on a plain figure holds for every round. */
@@ -69,8 +80,9 @@ export function goalTable(results: readonly Result[]): string | undefined {
       }
       if (own === undefined || other === undefined) return [];
       const spread = compare(own, other, metric, over ? 'difference' : 'ratio');
-      const wanted = `${bound} ${over ? amount(limit, metric) : `${limit} ×`}`;
-      return [[title, wanted, over ? difference(spread, metric) : ratio(spread), verdict(goal, spread.median)]];
+      const [allowed, words] = limitOf(goal, rows);
+      const measured = over ? difference(spread, metric) : ratio(spread);
+      return [[title, `${bound} ${words}`, measured, verdict({ ...goal, limit: allowed }, spread.median)]];
     }),
   );
   return lines.length > 0 ? markdownTable([['Measure', 'Goal', 'Measured (spread)', 'Result'], ...lines]) : undefined;

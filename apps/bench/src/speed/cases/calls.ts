@@ -34,7 +34,7 @@ interface Load {
 }
 
 function callCase(name: string, title: string, workload: WorkloadName, load: Load = {}): Case {
-  const { callers = 50, calls = 1000, secure, seconds = 35, goals = [] } = load;
+  const { callers = 50, calls = 1000, secure, seconds = 30, goals = [] } = load;
   return {
     name,
     title: `${title}, ${callers} callers`,
@@ -84,7 +84,7 @@ export const otherCalls = [
 export const stream: Case = {
   name: 'stream',
   title: 'A streamed download of 1 GiB',
-  seconds: 240,
+  seconds: 180,
   metrics: ['throughput', 'cpuPerMib', 'memory'],
   goals: [
     {

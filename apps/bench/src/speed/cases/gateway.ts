@@ -65,7 +65,7 @@ function gatewayCase(platform: GatewayTask['platform']): Case {
   return {
     name: platform.toLowerCase(),
     title: `A Nest gateway on ${platform} under autocannon, ${CONNECTIONS} connections`,
-    seconds: 60,
+    seconds: 50,
     metrics: ['rate', 'cpu', 'p50', 'p99', 'memory'],
     contestants: [
       contestant('axios', '@nestjs/axios'),

@@ -30,10 +30,20 @@ function scaleCase(name: string, what: string, few: number, calls: number, shape
     contestants: [
       contestant('few', few),
       contestant('many', few * 10),
-      contestant('undici-few', few, 'undici'),
-      contestant('undici-many', few * 10, 'undici'),
+      { ...contestant('undici-few', few, 'undici'), baseline: 'undici-few' },
+      { ...contestant('undici-many', few * 10, 'undici'), baseline: 'undici-few' },
     ],
-    goals: [{ title: `${title}: CPU a call`, metric: 'cpu', of: 'many', against: 'few', bound: 'at most', limit: 1.3 }],
+    goals: [
+      {
+        title: `${title}: CPU a call`,
+        metric: 'cpu',
+        of: 'many',
+        against: 'few',
+        bound: 'at most',
+        limit: 1.3,
+        orWithin: { factor: 1.1, name: "undici's", of: 'undici-many', against: 'undici-few' },
+      },
+    ],
   };
 }
 

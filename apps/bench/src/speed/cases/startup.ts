@@ -25,7 +25,7 @@ function contestant(key: string, label: string, clients: number, resilience = fa
 export const startup: Case = {
   name: 'startup',
   title: 'Loading the package and starting an app, once Nest and undici have loaded',
-  seconds: 30,
+  seconds: 20,
   metrics: ['total', 'load', 'start', 'memory'],
   contestants: [
     contestant('nest', 'Nest and undici alone', 0),
