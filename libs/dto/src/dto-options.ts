@@ -12,7 +12,7 @@ export interface DtoOptions {
   skipMissingProperties?: boolean | undefined;
   /** The validation groups to apply. Default: every validator. */
   groups?: readonly string[] | undefined;
-  /** Passed to class-transformer, in both directions. */
+  /** Passed to class-transformer, in both directions. Default: none. */
   transformOptions?: ClassTransformOptions | undefined;
 }
 

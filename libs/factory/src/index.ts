@@ -37,7 +37,7 @@ export type { CacheOptions, HttpCacheMode, HttpCacheStore } from './features/cac
 export type { CoalesceOptions, CoalesceStats } from './features/coalescing/coalescing.js';
 export type { CookiesOptions, HttpCookieJar } from './features/cookies/cookies.js';
 export * from './features/discovery/public.js';
-export type { PropagateOptions } from './features/propagation/propagate-options.js';
+export type { PropagateDeadlineOptions, PropagateOptions } from './features/propagation/propagate-options.js';
 export type { RedirectsOptions } from './features/redirects/redirects.js';
 export * from './features/resilience/public.js';
 export { type FileBody, fileBody } from './message/body/file-body.js';

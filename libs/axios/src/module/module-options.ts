@@ -15,8 +15,11 @@ export interface HttpModuleOptionsFactory {
 
 /** Options that come from other providers. Give one of `useFactory`, `useClass` and `useExisting`. */
 export interface HttpModuleAsyncOptions extends Omit<NestAsyncOptions, 'useClass' | 'useExisting' | 'useFactory'> {
+  /** A class that the module creates, and asks for the options. */
   useClass?: Type<HttpModuleOptionsFactory>;
+  /** A provider from `imports` that is asked for the options. */
   useExisting?: Type<HttpModuleOptionsFactory>;
+  /** Gives the options. Its arguments are the providers in `inject`. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- As in @nestjs/axios, a parameter may have no type.
   useFactory?: (...injected: any[]) => Promise<HttpModuleOptions> | HttpModuleOptions;
 }

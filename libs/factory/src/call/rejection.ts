@@ -8,7 +8,10 @@ export interface RejectionEvent {
   readonly client: string;
   readonly origin: string;
   readonly code: HttpRejectedException['code'];
-  /** Which policy refused, where the code alone does not say. */
+  /**
+   * Which policy refused, where the code alone does not say. `'route'` is adaptive concurrency's limit on a route that
+   * gives no answer. Later releases may add reasons.
+   */
   readonly reason?: 'throttle' | 'adaptiveConcurrency' | 'pacing' | 'route';
 }
 

@@ -15,11 +15,11 @@ import type { Duration } from '../support/duration.js';
 export interface CallOptions {
   /** Fills `{id}` in the URL with one escaped segment, and `{+path}` with several. */
   params?: PathParams | undefined;
-  /** Names the call in logs, events, spans, metrics and route-wise policies, as a template does. Keep ids out of it. */
+  /** Names the call in logs, events, spans, metrics and route-wise policies, as a template does. Keep ids out of it. Default: none. */
   route?: string | undefined;
   /** Merged by key over the client's. */
   query?: HttpQuery | undefined;
-  /** How `query` is written, and an object under a form's content type. */
+  /** How `query` is written, and an object under a form's content type. Default: the client's. */
   queryFormat?: QueryFormat | undefined;
   /** Merged by name over the client's; `null` removes one. */
   headers?: HttpHeadersInit | undefined;
@@ -53,9 +53,9 @@ export interface CallOptions {
   cookies?: CookiesOptions | false | undefined;
   /** `false` treats a 3xx as a status like any other. */
   redirects?: false | undefined;
-  /** How the call uses the client's cache, if it has one; `false` for not at all. A write always invalidates. */
+  /** How the call uses the client's cache, if it has one; `false` for not at all. A write always invalidates. Default: `'default'`. */
   cache?: HttpCacheMode | false | undefined;
-  /** `false` sends a request of the call's own. */
+  /** `false` sends the call's own request, even if an identical one is in flight. */
   coalesce?: false | undefined;
   /** Called as the body is handed to the connection. It starts from zero on each attempt. */
   onUploadProgress?: ((progress: TransferProgress) => void) | undefined;

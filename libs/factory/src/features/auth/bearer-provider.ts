@@ -14,7 +14,7 @@ export interface BearerToken {
 /** What a token function is given. */
 export interface BearerTokenContext {
   /** The last token got a 401, so skip any cache. */
-  forceRefresh: boolean;
+  readonly forceRefresh: boolean;
   /** A request that needs the token. If other calls may wait for the token too, no caller's signal cancels this copy. */
   readonly request: HttpRequest;
 }

@@ -29,7 +29,7 @@ export interface OAuth2Options {
   assertionAudience?: string | undefined;
   /** In place of a secret: gives a JWT for each token request, such as a workload identity's. */
   clientAssertion?: (() => string | PromiseLike<string>) | undefined;
-  /** Uses the refresh grant. A rotated token replaces the old one: in the store, or for a string in memory. */
+  /** Uses the refresh grant. A rotated token replaces the old one: in the store, or for a string in memory. Default: off. */
   refreshToken?: string | RefreshTokenStore | undefined;
   /** Trades each user's token for another (RFC 8693). `true` takes the inbound bearer token. Default: off. */
   tokenExchange?: boolean | TokenExchangeOptions | undefined;

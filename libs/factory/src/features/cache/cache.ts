@@ -23,13 +23,17 @@ import { SharedStore } from './stores/shared-store.js';
 
 /** A client's cache. Each request that looked in it counts once, under its `response.cache`. */
 export interface CacheStats {
+  /** Requests that a fresh entry answered. */
   readonly hits: number;
+  /** Requests that an expired entry answered. */
   readonly stale: number;
+  /** Requests for which the server confirmed an entry. */
   readonly revalidated: number;
-  /** Requests that failed count here too. */
+  /** Requests that no entry could answer, those that then failed included. */
   readonly misses: number;
-  /** The entries in memory, and the bytes that they take. Both are 0 with a `store`. */
+  /** The entries in memory. It is 0 with a `store`. */
   readonly entries: number;
+  /** The bytes that those entries take. */
   readonly size: number;
 }
 

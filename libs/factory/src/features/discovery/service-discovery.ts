@@ -42,8 +42,8 @@ export interface DiscoveryStats {
       readonly priority: number;
       readonly weight: number;
       readonly inFlight: number;
-      /** Present while the endpoint is set aside, because it hangs or is far slower than the others. */
-      readonly outlier?: true;
+      /** True while the endpoint is set aside, because it hangs or is far slower than the others. Otherwise left out. */
+      readonly outlier?: boolean;
     }[];
   }[];
 }
@@ -106,7 +106,7 @@ export class ServiceDiscovery implements FeatureState {
         priority,
         weight,
         inFlight,
-        ...(setAside && { outlier: true as const }),
+        ...(setAside && { outlier: true }),
       })),
     }));
     return { discovery: { services } };

@@ -5,6 +5,12 @@ import { group, listOf, switchable } from '../../options/shape-rules.js';
 import { flag, text } from '../../options/value-rules.js';
 import { DEFAULT_DEADLINE_HEADER } from './deadline-formats.js';
 
+/** How a deadline travels between services. */
+export interface PropagateDeadlineOptions {
+  /** The header with the time left. It holds milliseconds, unless it is `grpc-timeout`. Default: `x-request-timeout-ms`. */
+  header?: string | undefined;
+}
+
 /** What a client takes over from the inbound request. */
 export interface PropagateOptions {
   /**
@@ -16,9 +22,9 @@ export interface PropagateOptions {
   signal?: boolean | undefined;
   /**
    * Shortens calls to the time that the inbound request says is left, and sends the time left with each attempt.
-   * `header` holds milliseconds, unless it is `grpc-timeout`; by default it is `x-request-timeout-ms`. Default: false.
+   * Default: false.
    */
-  deadline?: boolean | { header?: string | undefined } | undefined;
+  deadline?: boolean | PropagateDeadlineOptions | undefined;
 }
 
 export type PropagateSettings = NonNullable<Read<typeof propagateRule>>;

@@ -44,6 +44,8 @@ const interceptor = new DeadlineInterceptor();
 /**
  * Gives all the calls of a route, or of each route of a controller, one time budget that counts from the request's
  * arrival. It holds for every client. A call that the budget ends fails as `Timeout`.
+ *
+ * A number is milliseconds. A route's own budget replaces its controller's, and `Infinity` exempts the route.
  */
 export function Deadline(timeout: Duration): ClassDecorator & MethodDecorator {
   const milliseconds = duration().read(timeout, new OptionPath(undefined, '@Deadline()'));

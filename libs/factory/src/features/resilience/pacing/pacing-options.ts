@@ -11,7 +11,10 @@ export interface PacingOptions {
   partitionBy?: ((request: HttpRequest) => string | number | null | undefined) | undefined;
   /** The longest wait for the quota. A request that would wait longer is refused at once. Default: half the call's remaining time. */
   maxWait?: Duration | undefined;
-  /** Reads a server's own headers. With `undefined` the standard headers apply. An error that it throws ends the call. */
+  /**
+   * Reads a server's own headers. If it gives `undefined`, the standard headers apply. An error that it throws ends the
+   * call. Default: only the standard headers are read.
+   */
   read?: ((response: HttpResponse) => AnnouncedQuota | undefined) | undefined;
 }
 
@@ -19,7 +22,7 @@ export interface PacingOptions {
 export interface AnnouncedQuota {
   /** The requests that may still be sent before the reset. */
   remaining?: number | undefined;
-  /** Milliseconds until the reset. Default: 1 s. */
+  /** Milliseconds until the reset: neither seconds nor a timestamp, as most headers give it. Default: 1 s. */
   reset?: number | undefined;
   /** The requests that may be sent after a reset. */
   limit?: number | undefined;
