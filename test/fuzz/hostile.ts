@@ -12,6 +12,11 @@ export function textOf(pieces: readonly string[], maxLength = 16): fc.Arbitrary<
   return fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((parts) => parts.join(''));
 }
 
+/** Any text that a header's value can hold. */
+export const HEADER_TEXT = fc.string({
+  unit: fc.integer({ min: 0x20, max: 0xff }).map((code) => (code === 0x7f ? '\t' : String.fromCharCode(code))),
+});
+
 /** The shape that makes a pattern backtrack: a lead, a short unit that is repeated, and an end that may not fit. */
 export function floodOf(pieces: readonly string[]): fc.Arbitrary<{ text: () => string }> {
   const unit = textOf(pieces, 3).filter((text) => text !== '');

@@ -3,6 +3,7 @@ import { parseHttpDate } from '../../message/http-date.js';
 import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
+import { trimmed } from '../../transport/trim-values.js';
 import { directivesOf } from './cache-control.js';
 import type { CacheEntry } from './cache-entry.js';
 
@@ -69,7 +70,7 @@ export function updatedHeaders({ headers }: CacheEntry, update: HttpHeaders): Ht
 }
 
 function validator(headers: HttpHeaders, name: string): string | undefined {
-  const value = headers.getAll(name)[0]?.trim();
+  const value = trimmed(headers.getAll(name))[0];
   return value !== undefined && value !== '' && isHeaderValue(value) ? value : undefined;
 }
 
