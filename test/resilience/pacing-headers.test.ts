@@ -42,6 +42,8 @@ test.each<[Headers, number]>([
   [spent('Tue, 01 Jan 2030 00:00:24 GMT'), 24_000],
   [{ ...spent(NOW / 1000 + 625), date: 'Tue, 01 Jan 2030 00:10:00 GMT' }, 25_000],
   [{ ...spent(20), age: 5 }, 0],
+  [{ ...spent(20), age: ['5', '9'] }, 0],
+  [{ ...spent(20), age: '0, 9' }, 20_000],
   [{ 'retry-after': 20 }, 0],
 ])('a 200 with %j holds the next call back for %i ms', async (headers, wait) => {
   expect(await waitAfter({ headers })).toBe(wait);

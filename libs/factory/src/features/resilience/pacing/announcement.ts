@@ -34,8 +34,8 @@ export function announcementOf(
 ): Announcement | undefined {
   const { status, headers } = response;
   const own = read && ownQuota(request, read(response));
-  // A cache's response has the count of an earlier time.
-  const cached = own === undefined && Number(headers.get('age')) > 0;
+  // A cache's response has the count of an earlier time. Of several ages the first counts (RFC 9111 §5.1).
+  const cached = own === undefined && parseFloat(headers.get('age') ?? '') > 0;
   const stated = cached ? [] : own === undefined ? statedQuotas(headers) : [own];
   const readings = stated.flatMap(usable);
   // GitHub refuses with 403. Any other status uses `Retry-After` for one resource, as a 202 or a 503 does.

@@ -1,6 +1,6 @@
 import { parseHttpDate } from '../../../message/http-date.js';
 import type { HttpHeaders } from '../../../message/http-headers.js';
-import { timeUntil } from '../retry/retry-after.js';
+import { countdownFor, type TimeUntil } from '../retry/retry-after.js';
 
 /** One quota as a response states it. The times are in milliseconds, and no value is checked yet. */
 export interface StatedQuota {
@@ -26,9 +26,10 @@ const PART = /(?:"(?:[^"\\]|\\.)*"|[^;"])+/g;
 /** The quotas in `RateLimit`, and in the families `X-RateLimit-*`, `X-Rate-Limit-*` and `RateLimit-*`. */
 export function statedQuotas(headers: HttpHeaders): StatedQuota[] {
   const quotas = headers.has('ratelimit') ? fromRateLimitField(headers) : [];
+  const timeUntil = countdownFor(headers);
   for (const name of Object.keys(headers.values)) {
     const match = REMAINING.exec(name);
-    if (match !== null) quotas.push(fromFamily(headers, match[1] ?? '', match[2] ?? ''));
+    if (match !== null) quotas.push(fromFamily(headers, match[1] ?? '', match[2] ?? '', timeUntil));
   }
   return quotas;
 }
@@ -52,29 +53,29 @@ function fromRateLimitField(headers: HttpHeaders): StatedQuota[] {
 }
 
 /** `suffix` tells a server's quotas apart: `-short` for a named @nestjs/throttler, `-minute` for Kong. */
-function fromFamily(headers: HttpHeaders, prefix: string, suffix: string): StatedQuota {
+function fromFamily(headers: HttpHeaders, prefix: string, suffix: string, timeUntil: TimeUntil): StatedQuota {
   const value = (name: string): string | undefined => headers.getAll(name)[0]?.trim();
   const reset =
     (suffix === '' ? seconds(value(`${prefix}reset-after`)) : undefined) ??
-    resetOf(value(`${prefix}reset${suffix}`) ?? value(`${prefix}reset`) ?? value('ratelimit-reset'), headers);
+    resetOf(value(`${prefix}reset${suffix}`) ?? value(`${prefix}reset`) ?? value('ratelimit-reset'), timeUntil);
   // Early drafts list the policies after the limit: `100, 100;w=60`.
-  const limit = decimal(value(`${prefix}limit${suffix}`)?.split(/[,;]/, 1)[0]);
+  const limit = decimal(value(`${prefix}limit${suffix}`)?.split(/[,;]/, 1)[0]?.trim());
   return { name: prefix + suffix, remaining: decimal(value(`${prefix}remaining${suffix}`)), reset, limit };
 }
 
 /** Reads seconds from now, a time since the epoch, a duration such as `6m0s`, or a date. */
-function resetOf(value: string | undefined, headers: HttpHeaders): number | undefined {
+function resetOf(value: string | undefined, timeUntil: TimeUntil): number | undefined {
   if (value === undefined || value === '' || value.length > LONGEST_VALUE) return undefined;
   const number = decimal(value);
   if (number !== undefined) {
     if (number < EPOCH_SECONDS) return number * 1000;
-    return timeUntil(number < EPOCH_SECONDS * 1000 ? number * 1000 : number, headers);
+    return timeUntil(number < EPOCH_SECONDS * 1000 ? number * 1000 : number);
   }
   const units = GO_DURATION.exec(value);
   if (units !== null)
     return [3_600_000, 60_000, 1000, 1].reduce((sum, unit, index) => sum + unit * Number(units[index + 1] ?? 0), 0);
   const date = ISO_DATE.test(value) ? Date.parse(value) : parseHttpDate(value);
-  return date === undefined ? undefined : timeUntil(date, headers);
+  return date === undefined ? undefined : timeUntil(date);
 }
 
 function membersOf(field = ''): { item: string; parameters: Map<string, string> }[] {

@@ -10,8 +10,9 @@ const CLOCK_TOLERANCE = 2000;
  * longest of `Retry-After` and of each `Retry-After-<name>`, which a named @nestjs/throttler sends.
  */
 export function retryAfter(headers: HttpHeaders): number | undefined {
+  const timeUntil = countdownFor(headers);
   const read = (name: string): number[] =>
-    headers.getAll(name).flatMap((value) => waitFor(value.trim(), headers) ?? []);
+    headers.getAll(name).flatMap((value) => waitFor(value.trim(), timeUntil) ?? []);
   const exact = headers.getAll('retry-after-ms').filter((value) => DECIMAL.test(value.trim()));
   const named = Object.keys(headers.values).filter(
     (name) => name.startsWith('retry-after-') && name !== 'retry-after-ms',
@@ -22,15 +23,23 @@ export function retryAfter(headers: HttpHeaders): number | undefined {
   return waits.length === 0 ? undefined : Math.max(0, ...waits);
 }
 
-/** The milliseconds until a time that the server named, by the server's clock if the `Date` header shows that it differs. */
-export function timeUntil(epochMilliseconds: number, headers: HttpHeaders): number {
-  const ours = Date.now();
-  const theirs = parseHttpDate(headers.get('date') ?? '', ours) ?? ours;
-  return epochMilliseconds - (Math.abs(theirs - ours) > CLOCK_TOLERANCE ? theirs : ours);
+/** Gives the milliseconds until a time that the server named. */
+export type TimeUntil = (epochMilliseconds: number) => number;
+
+/** Counts by the server's clock if `Date` shows that it differs. That is parsed once, however many times a response names. */
+export function countdownFor(headers: HttpHeaders): TimeUntil {
+  let time: number | undefined;
+  return (epochMilliseconds) => epochMilliseconds - (time ??= serverTime(headers));
 }
 
-function waitFor(value: string, headers: HttpHeaders): number | undefined {
+function serverTime(headers: HttpHeaders): number {
+  const ours = Date.now();
+  const theirs = parseHttpDate(headers.get('date') ?? '', ours) ?? ours;
+  return Math.abs(theirs - ours) > CLOCK_TOLERANCE ? theirs : ours;
+}
+
+function waitFor(value: string, timeUntil: TimeUntil): number | undefined {
   if (DECIMAL.test(value)) return Math.round(Number(value) * 1000);
   const until = parseHttpDate(value);
-  return until === undefined ? undefined : timeUntil(until, headers);
+  return until === undefined ? undefined : timeUntil(until);
 }
