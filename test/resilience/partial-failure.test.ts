@@ -187,6 +187,19 @@ describe('an outage', () => {
     },
   );
 
+  test('of a busy client is probed after 8 refusals, and after 20 once it has lasted 3 seconds', async () => {
+    const { client, call, load, received } = simulate(() => 503);
+    const { client: http } = client({ resilience: { retry: false } });
+    await load(40, 5, (id) => call(http, `/products/${id}`));
+    const ids = received.map(({ url }) => Number(url.split('/').at(-1)));
+    const probes = received.map(({ at }, index) => ({ at, refusals: ids[index]! - (ids[index - 1] ?? -1) - 1 }));
+    const refusalsWithin = (from: number, to: number) =>
+      new Set(probes.filter(({ at }) => at >= from && at < to).map(({ refusals }) => refusals));
+    const opened = probes[probes.findIndex(({ refusals }) => refusals > 0) - 1]!.at;
+    expect(refusalsWithin(opened + 1000, opened + 3000)).toEqual(new Set([8]));
+    expect(refusalsWithin(opened + 3000, Infinity)).toEqual(new Set([20]));
+  });
+
   test('with a breakDuration of its own, a breaker sends nothing before the break ends', async () => {
     const { client, call, load, received } = simulate(() => 500);
     const { client: http } = client({ resilience: { retry: false, circuitBreaker: { breakDuration: '3s' } } });
