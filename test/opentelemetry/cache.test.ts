@@ -120,6 +120,11 @@ describe('the metrics of the cache and coalescing', () => {
     const names = Object.keys(await values(SHARED));
     expect(names).toContain('_OTHER');
     expect(names.length).toBeLessThanOrEqual(1001);
+    for (const name of ['http.client.cache.size', 'http.client.cache.entries']) {
+      const clients = new Set(Object.keys(await values(name)).map((key) => key.split(' ')[0]));
+      expect(clients).toContain('_OTHER');
+      expect(clients.size).toBeLessThanOrEqual(1001);
+    }
   }, 60_000);
 
   it('count the requests that were shared', async () => {

@@ -1,5 +1,10 @@
 import type { Attributes } from '@opentelemetry/api';
-import { HttpRequestException, type HttpResponse } from 'nestjs-http-client-factory';
+import {
+  type HttpAttemptInfo,
+  type HttpRequest,
+  HttpRequestException,
+  type HttpResponse,
+} from 'nestjs-http-client-factory';
 
 /** The name of the tracer and of the meter. */
 export const SCOPE = 'nestjs-http-client-factory';
@@ -33,17 +38,40 @@ export function serverAttributes({ host, port }: Address): Attributes {
   return { 'server.address': host, 'server.port': port };
 }
 
-export function peerAttributes({ host, port }: Address): Attributes {
-  return { 'network.peer.address': host, 'network.peer.port': port };
+/** What the conventions call a request: its method or `_OTHER`, and its URL's template. */
+export interface Operation {
+  readonly method: string;
+  readonly template: string | undefined;
 }
 
-/** The attributes of a request that a span and the duration histogram share, besides the client and the server. */
-export function operationAttributes(method: string, template: string | undefined): Attributes {
-  return { 'http.request.method': method, ...(template !== undefined && { 'url.template': template }) };
+/** The attributes that a span starts with. They are assigned one by one, which takes a fraction of the time of spreads. */
+export function requestAttributes(
+  request: HttpRequest,
+  { service, resendCount }: HttpAttemptInfo,
+  { method, template }: Operation,
+  server: Address,
+): Attributes {
+  const { url } = request;
+  const attributes: Attributes = {
+    [CLIENT_NAME]: request.client,
+    'http.request.method': method,
+    'server.address': server.host,
+    'server.port': server.port,
+    'url.full': redactUrl(url),
+  };
+  if (template !== undefined) attributes['url.template'] = template;
+  if (service !== undefined) {
+    const peer = addressOf(url);
+    attributes['network.peer.address'] = peer.host;
+    attributes['network.peer.port'] = peer.port;
+  }
+  if (method === OTHER) attributes['http.request.method_original'] = request.method;
+  if (resendCount > 0) attributes['http.request.resend_count'] = resendCount;
+  return attributes;
 }
 
 /** Redacts every query value. The semantic conventions list only a few keys, but any value may be an API key. */
-export function redactUrl(url: string): string {
+function redactUrl(url: string): string {
   const start = url.indexOf('?') + 1;
   if (start === 0) return url.slice(0, LONGEST_URL);
   const pairs = url
@@ -54,7 +82,8 @@ export function redactUrl(url: string): string {
 }
 
 export function responseAttributes({ status }: HttpResponse): Attributes {
-  return { 'http.response.status_code': status, ...(status >= 400 && { 'error.type': String(status) }) };
+  if (status < 400) return { 'http.response.status_code': status };
+  return { 'http.response.status_code': status, 'error.type': String(status) };
 }
 
 /** A cancellation is no error: the caller gave up, or another hedge won. */

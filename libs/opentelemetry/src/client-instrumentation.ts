@@ -7,6 +7,8 @@ import {
   SpanKind,
   SpanStatusCode,
   trace,
+  type Tracer,
+  type TracerProvider,
 } from '@opentelemetry/api';
 import {
   type HttpAttemptInfo,
@@ -21,16 +23,12 @@ import {
 import {
   type Address,
   addressOf,
-  CLIENT_NAME,
   failureAttributes,
   knownMethods,
-  operationAttributes,
   OTHER,
-  peerAttributes,
-  redactUrl,
+  requestAttributes,
   responseAttributes,
   SCOPE,
-  serverAttributes,
 } from './attributes.js';
 import { Meters } from './meters.js';
 import type { SpanOutcome, OpenTelemetryOptions } from './options.js';
@@ -40,6 +38,7 @@ import { activeBaggage, parentOf, sendSuppressed, withTraceHeaders } from './tra
 export class ClientInstrumentation implements HttpInstrumentation {
   private readonly methods = knownMethods();
   private joined: { provider: MeterProvider; meters: Meters } | undefined = undefined;
+  private tracing: { provider: TracerProvider; tracer: Tracer } | undefined = undefined;
 
   constructor(
     private readonly client: HttpObservedClient,
@@ -83,26 +82,16 @@ export class ClientInstrumentation implements HttpInstrumentation {
     attempt: HttpAttemptInfo,
     address: Address,
   ): Promise<HttpResponse> {
-    const { method } = request;
+    const known = this.methods.has(request.method);
     const template = request.route ?? request.template;
-    const known = this.methods.has(method);
-    const operation = operationAttributes(known ? method : OTHER, template);
-    const attributes = {
-      [CLIENT_NAME]: request.client,
-      ...operation,
-      ...serverAttributes(address),
-      ...(attempt.service !== undefined && peerAttributes(addressOf(request.url))),
-      'url.full': redactUrl(request.url),
-      ...(!known && { 'http.request.method_original': method }),
-      ...(attempt.resendCount > 0 && { 'http.request.resend_count': attempt.resendCount }),
-    };
-    const name = (known ? method : 'HTTP') + (template === undefined ? '' : ` ${template}`);
+    const operation = { method: known ? request.method : OTHER, template };
+    const attributes = requestAttributes(request, attempt, operation, address);
+    const name = (known ? request.method : 'HTTP') + (template === undefined ? '' : ` ${template}`);
     const parent = parentOf(request);
     const meters = this.meters();
     const series = meters.seriesOf(this.client.name);
     const server = series.server(address);
-    const tracer = (this.options.tracerProvider ?? trace).getTracer(SCOPE);
-    const span = tracer.startSpan(name, { kind: SpanKind.CLIENT, attributes }, parent);
+    const span = this.tracer().startSpan(name, { kind: SpanKind.CLIENT, attributes }, parent);
     const inside = trace.setSpan(parent, span);
     const sent =
       (attempt.foreign ? undefined : safely('a propagator', () => withTraceHeaders(request, inside))) ?? request;
@@ -130,6 +119,13 @@ export class ClientInstrumentation implements HttpInstrumentation {
     }
     finish(responseAttributes(response), { request: sent, response, error: undefined });
     return response;
+  }
+
+  /** The global provider can be replaced, and its tracer with it. */
+  private tracer(): Tracer {
+    const provider = this.options.tracerProvider ?? trace.getTracerProvider();
+    if (this.tracing?.provider !== provider) this.tracing = { provider, tracer: provider.getTracer(SCOPE) };
+    return this.tracing.tracer;
   }
 
   /** Looks the provider up at each use, since a meter obtained before the SDK started never records anything. */

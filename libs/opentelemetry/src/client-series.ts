@@ -1,5 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
-import { type Address, CLIENT_NAME, OTHER, serverAttributes } from './attributes.js';
+import { type Address, CLIENT_NAME, type Operation, OTHER, serverAttributes } from './attributes.js';
 
 const MAX_SERVERS = 100;
 const MAX_DURATION_SERIES = 1000;
@@ -9,53 +9,72 @@ const OTHER_SERVERS: Address = { host: OTHER, port: 0 };
 export interface ServerSeries {
   /** The client's name and the server. */
   readonly attributes: Attributes;
-  readonly key: string;
+  /** The attributes of its durations, by template, method and result. */
+  readonly durations: Map<string | undefined, Map<string, Map<unknown, Attributes>>>;
   /** Requests in flight. */
   active: number;
 }
 
 /**
  * Limits the time series of the clients of one name. Nothing is ever evicted, because an SDK with cumulative metrics
- * keeps every series that it has seen.
+ * keeps every series that it has seen. The tables are nested, so that a request joins no key to find its series.
  */
 export class ClientSeries {
-  readonly servers = new Map<string, ServerSeries>();
-  private readonly durations = new Map<string, Attributes>();
+  readonly servers: ServerSeries[] = [];
+  private readonly byAddress = new Map<string, Map<number, ServerSeries>>();
+  private durationCount = 0;
 
   constructor(readonly name: string) {}
 
   server(address: Address): ServerSeries {
-    return this.servers.get(keyOf(address)) ?? this.add(this.servers.size < MAX_SERVERS ? address : OTHER_SERVERS);
+    const known = this.find(address);
+    if (known !== undefined) return known;
+    return this.servers.length < MAX_SERVERS
+      ? this.add(address)
+      : (this.find(OTHER_SERVERS) ?? this.add(OTHER_SERVERS));
   }
 
   /** The attributes of a duration. Beyond the limit they say only the method, and whether the request failed. */
-  duration(server: ServerSeries, operation: Attributes, result: Attributes): Attributes {
-    const { 'http.request.method': method, 'url.template': template } = operation;
+  duration(server: ServerSeries, { method, template }: Operation, result: Attributes): Attributes {
     const { 'http.response.status_code': status, 'error.type': error } = result;
-    const key = [server.key, method, status, error, template].join(' ');
-    let attributes = this.durations.get(key);
-    if (attributes !== undefined) return attributes;
-    if (this.durations.size < MAX_DURATION_SERIES) {
-      this.durations.set(key, (attributes = { ...server.attributes, ...operation, ...result }));
-      return attributes;
+    const key = error === undefined ? status : [status, error].join(' ');
+    const known = server.durations.get(template)?.get(method)?.get(key);
+    if (known !== undefined) return known;
+    if (this.durationCount >= MAX_DURATION_SERIES) {
+      return {
+        [CLIENT_NAME]: this.name,
+        ...serverAttributes(OTHER_SERVERS),
+        'http.request.method': method,
+        ...(error !== undefined && { 'error.type': OTHER }),
+      };
     }
-    return {
-      [CLIENT_NAME]: this.name,
-      ...serverAttributes(OTHER_SERVERS),
+    const attributes = {
+      ...server.attributes,
       'http.request.method': method,
-      ...(error !== undefined && { 'error.type': OTHER }),
+      ...(template !== undefined && { 'url.template': template }),
+      ...result,
     };
+    tableIn(tableIn(server.durations, template), method).set(key, attributes);
+    this.durationCount++;
+    return attributes;
+  }
+
+  private find({ host, port }: Address): ServerSeries | undefined {
+    return this.byAddress.get(host)?.get(port);
   }
 
   private add(address: Address): ServerSeries {
-    const key = keyOf(address);
     const attributes = { [CLIENT_NAME]: this.name, ...serverAttributes(address) };
-    const server = this.servers.get(key) ?? { attributes, key, active: 0 };
-    this.servers.set(key, server);
+    const server: ServerSeries = { attributes, durations: new Map(), active: 0 };
+    tableIn(this.byAddress, address.host).set(address.port, server);
+    this.servers.push(server);
     return server;
   }
 }
 
-function keyOf({ host, port }: Address): string {
-  return `${host} ${port}`;
+/** The table under a key, which is added if it is missing. */
+function tableIn<Key, Inner, Value>(tables: Map<Key, Map<Inner, Value>>, key: Key): Map<Inner, Value> {
+  const table = tables.get(key) ?? new Map<Inner, Value>();
+  tables.set(key, table);
+  return table;
 }

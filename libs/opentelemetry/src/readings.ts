@@ -36,7 +36,7 @@ export function clientReadings(client: HttpObservedClient, stats: HttpClientStat
 
 /** Each server's active requests, and a zero for its connections, so that a server that has none still says so. */
 export function serverReadings({ servers }: ClientSeries): Reading[] {
-  return [...servers.values()].flatMap((server): Reading[] => [
+  return servers.flatMap((server): Reading[] => [
     { level: 'active', attributes: server.attributes, value: server.active },
     ...connectionReadings(server, 0, 0),
   ]);

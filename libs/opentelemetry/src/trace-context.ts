@@ -12,20 +12,49 @@ import type { HttpNext, HttpRequest, HttpResponse } from 'nestjs-http-client-fac
 // The key behind `suppressTracing` of @opentelemetry/core. A key is a global symbol, so that package is not needed.
 const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
-/** Sends in a context in which undici's own instrumentation makes no second span and adds no second `traceparent`. */
-export async function sendSuppressed(request: HttpRequest, next: HttpNext, inside: Context): Promise<HttpResponse> {
-  const callers = context.active();
-  let current = inside.setValue(SUPPRESS_TRACING, true);
-  if (!request.streaming) return context.with(current, () => next(request));
+/** A context with tracing suppressed. It wraps the original, since `setValue` would copy that for each request. */
+class SuppressedContext implements Context {
+  private suppressed = true;
+
+  constructor(private inner: Context) {}
+
+  getValue(key: symbol): unknown {
+    return this.suppressed && key === SUPPRESS_TRACING ? true : this.inner.getValue(key);
+  }
+
+  setValue(key: symbol, value: unknown): Context {
+    return this.snapshot().setValue(key, value);
+  }
+
+  deleteValue(key: symbol): Context {
+    return this.snapshot().deleteValue(key);
+  }
+
+  /** From now on, code that runs in this context sees `other`. */
+  switchTo(other: Context): void {
+    this.inner = other;
+    this.suppressed = false;
+  }
+
+  private snapshot(): Context {
+    return this.suppressed ? this.inner.setValue(SUPPRESS_TRACING, true) : this.inner;
+  }
+}
+
+/**
+ * Sends in a context in which undici's own instrumentation makes no second span and adds no second `traceparent`.
+ * The caller must await the promise and not return it, so that the steps outside go on in their own context.
+ */
+export function sendSuppressed(request: HttpRequest, next: HttpNext, inside: Context): Promise<HttpResponse> {
+  const suppressed = new SuppressedContext(inside);
+  const sending = context.with(suppressed, next, undefined, request);
+  if (!request.streaming) return sending;
   // A stream's listeners run in the context that sent the request, so switch that to the caller's at the headers.
-  const changing: Context = {
-    getValue: (key) => current.getValue(key),
-    setValue: (key, value) => current.setValue(key, value),
-    deleteValue: (key) => current.deleteValue(key),
-  };
-  const response = await context.with(changing, () => next(request));
-  current = callers;
-  return response;
+  const callers = context.active();
+  return sending.then((response) => {
+    suppressed.switchTo(callers);
+    return response;
+  });
 }
 
 /** The active span's context. With no span, continues the trace in the request's headers, as `propagate` sets them. */
@@ -51,6 +80,6 @@ export function withTraceHeaders(request: HttpRequest, traced: Context): HttpReq
   const headers: Record<string, string | null> = {};
   propagation.inject(traced, headers);
   // Remove a `tracestate` that belongs to another trace.
-  if ('traceparent' in headers) headers.tracestate ??= null;
+  if ('traceparent' in headers && request.headers.has('tracestate')) headers.tracestate ??= null;
   return request.with({ headers });
 }
