@@ -282,6 +282,30 @@ describe('exceptions', () => {
     expect('statusCode' in error).toBe(false);
   });
 
+  test('for a refused status have the caller on the stack, and leave other errors their stacks', async () => {
+    const client = makeClient({ baseUrl: (await serve({ status: 404 })).url });
+    const { stackTraceLimit } = Error;
+    async function loadTheCatalog() {
+      await client.get('');
+    }
+    const error = await rejection(loadTheCatalog());
+    expect(error.stack).toContain(`HttpResponseException: ${error.message}\n`);
+    expect(error.stack).toContain('loadTheCatalog');
+    expect(Error.stackTraceLimit).toBe(stackTraceLimit);
+  });
+
+  test('each keep their own body, also behind a proxy or in a copy of their properties', () => {
+    const first = new HttpResponseException({ status: 404, body: 'first' });
+    const second = new HttpResponseException({ status: 404, body: 'second' });
+    const copy = Object.create(null, Object.getOwnPropertyDescriptors(first));
+    expect([first.body, second.body, new Proxy(first, {}).body, copy.body]).toEqual([
+      'first',
+      'second',
+      'first',
+      'first',
+    ]);
+  });
+
   test('keep the first 1 MiB of a body', async () => {
     const error = await rejection(makeClient().get((await serve({ status: 500, body: 'x'.repeat(2_000_000) })).url));
     expect(error.body).toHaveLength(1024 * 1024);

@@ -103,8 +103,9 @@ export class Call implements RequestCall {
 
   fail<T extends FailureType>(type: T, reason: string, init: InitOf<T>): InstanceType<T> {
     const facts = this.facts();
-    const message = failureMessage(facts, reason);
-    return this.own(new type({ ...(init as object), ...facts, message } as never) as InstanceType<T>, reason);
+    // V8 is slow to add properties to a copy that a spread has made.
+    const complete = Object.assign({}, init, facts, { message: failureMessage(facts, reason) });
+    return this.own(new type(complete) as InstanceType<T>, reason);
   }
 
   timedOut(reason: string, limit: 'total' | 'attempt'): HttpRequestException {
@@ -130,12 +131,10 @@ export class Call implements RequestCall {
     if (error.client === '') Object.assign(error, this.facts());
     if (reason === undefined || error.timings === undefined) Object.assign(error, { timings: this.timingsAtFailure() });
     const { problems } = this.settings;
+    if (reason !== undefined) annotate(error, { reason });
     // The filter needs `problems` even for a body that fails after its call has ended.
-    annotate(error, {
-      ...(reason !== undefined && { reason }),
-      ...(problems && { problems }),
-      ...(this.lifetime.parent && { detached: true }),
-    });
+    if (problems !== undefined) annotate(error, { problems });
+    if (this.lifetime.parent !== undefined) annotate(error, { detached: true });
     (this.raised ??= []).push(error);
     return error;
   }

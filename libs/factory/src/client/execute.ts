@@ -1,6 +1,7 @@
 import { Call, callOf } from '../call/call.js';
 import { InboundContext } from '../call/inbound-context.js';
 import { InvalidInput } from '../errors/invalid-input.js';
+import { withoutStack } from '../errors/without-stack.js';
 import { closeBody } from '../message/body/source-stream.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
@@ -38,7 +39,7 @@ export async function execute<T>(source: EngineSource, view: View | undefined, i
     let value: unknown = null;
     if (response.status !== 404 || !kind.nullOnNotFound) {
       const { validateStatus, schema } = call.settings;
-      if (kind.checksStatus && !validateStatus(response.status)) throw statusFailure(response);
+      if (kind.checksStatus && !validateStatus(response.status)) throw refusedStatus(call, response);
       value = kind.read(response);
       if (schema !== undefined) value = await validateBody(response, schema, value);
     }
@@ -86,14 +87,19 @@ function begin(engine: ClientEngine, view: View | undefined, invocation: Invocat
   }
 }
 
+/** `endInFailure` gives the call's own exceptions their stack. A handler may have passed on another call's stream. */
+function refusedStatus(call: Call, response: HttpResponse): Error {
+  return response.request?.call === call ? withoutStack(() => statusFailure(response)) : statusFailure(response);
+}
+
 /** Reports a failed call, and gives what to throw. */
 function endInFailure(engine: ClientEngine, end: CallEnd, thrown: unknown, body: unknown): unknown {
-  const { call } = end;
+  const { call, request, response } = end;
   call.endedAt = now();
   const error = call.refuse(thrown);
   call.lifetime.closeBody(body);
   // The exception was made in a socket's or a timer's callback. A stack captured here leads to the caller.
   if (call.conclude(error)) Error.captureStackTrace(error, endInFailure);
-  engine.report({ ...end, failure: { error } });
+  engine.report({ call, request, response, failure: { error } });
   return error;
 }

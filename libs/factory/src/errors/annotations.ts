@@ -22,10 +22,13 @@ interface Annotations {
 const KEY = Symbol.for('nestjs-http-client-factory.annotations');
 const notes = ((globalThis as { [KEY]?: WeakMap<object, Annotations> })[KEY] ??= new WeakMap<object, Annotations>());
 
+/** Takes over `annotations`, so each error needs an object of its own. */
 export function annotate(error: object, annotations: Annotations): void {
-  notes.set(error, { ...notes.get(error), ...annotations });
+  const known = notes.get(error);
+  if (known === undefined) notes.set(error, annotations);
+  else Object.assign(known, annotations);
 }
 
-export function annotationsOf(error: unknown): Annotations {
+export function annotationsOf(error: unknown): Readonly<Annotations> {
   return notes.get(error as object) ?? {};
 }

@@ -32,10 +32,11 @@ export function responseFailure<T extends FailureType>(
   reason: string,
   init: InitOf<T>,
 ): InstanceType<T> {
-  const complete = { ...(init as object), status: response.status, headers: response.headers };
+  const { status, headers } = response;
   const call = response.request?.call;
-  if (call === undefined) return new type({ ...complete, message: reason } as never) as InstanceType<T>;
-  return call.fail(type, reason, { ...complete, timings: response.timings } as InitOf<T>);
+  if (call === undefined)
+    return new type({ status, headers, message: reason, ...(init as object) } as never) as InstanceType<T>;
+  return call.fail(type, reason, { status, headers, timings: response.timings, ...(init as object) } as InitOf<T>);
 }
 
 export function statusFailure(response: ResponseParts): HttpResponseException {

@@ -8,7 +8,7 @@ const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
 /** A URL that is safe to show: no user info, query values or fragment, and at most 2,048 characters. It need not parse. */
 export function maskUrl(url: string): string {
-  const [address, query] = splitOnce(maskUserInfo(url).split('#', 1)[0] ?? '', '?');
+  const [address, query] = splitOnce(splitOnce(maskUserInfo(url), '#')[0], '?');
   const masked = query === undefined ? address : `${address}?${query.split('&').map(maskPair).join('&')}`;
   return printable(masked, LONGEST_URL);
 }
@@ -16,11 +16,13 @@ export function maskUrl(url: string): string {
 /** Makes untrusted text one bounded line. Control characters are escaped, so that it cannot forge a log line. */
 export function printable(text: string, longest = 200): string {
   const cut = text.length > longest ? `${text.slice(0, longest)}…` : text;
+  // A search costs much less than a replacement that finds nothing.
+  if (cut.search(UNPRINTABLE) === -1) return cut;
   return cut.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 function maskUserInfo(url: string): string {
-  const start = BEFORE_USER_INFO.exec(url)?.[0].length;
+  const start = url.includes('@') ? BEFORE_USER_INFO.exec(url)?.[0].length : undefined;
   if (start === undefined) return url;
   // In a URL that does not parse, a password may hold a raw slash, so everything up to the last @ is masked.
   const length = URL.canParse(url) ? url.slice(start).search(/[/?#]|$/) : url.length;
