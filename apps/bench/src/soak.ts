@@ -3,7 +3,7 @@ import 'reflect-metadata';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { readCommandLine, wholeNumber } from './harness/command-line.js';
-import { checksOf, summaryOf } from './soak/checks.js';
+import { checksOf, noticedItsDefect, summaryOf } from './soak/checks.js';
 import { type Plan, runSoak } from './soak/run.js';
 
 const USAGE = `Usage: npm run soak -- [options]
@@ -12,7 +12,7 @@ const USAGE = `Usage: npm run soak -- [options]
   --calls N     Another number of calls, from 20,000.
   --minutes N   Fails if the calls are not made by then. Default: 5, and 40 more for each million calls.
   --seed N      Picks the calls and their faults. Default: 9457.
-  --sabotage    A short run with a defect planted for each check. It passes only if every check fails.`;
+  --sabotage    A short run with a defect planted for each check. It passes only if each finds its own.`;
 
 const SHORT = 20_000;
 
@@ -34,11 +34,16 @@ const findings = await runSoak(plan, (line) => console.log(`  ${line}`)).catch((
 console.log(`\n${summaryOf(findings).join('\n')}\n`);
 
 const checks = checksOf(findings);
-for (const { claim, faults } of checks) {
-  console.log(`${faults.length === 0 ? 'ok    ' : 'FAILED'}  ${claim}`);
-  for (const fault of faults) console.log(`          ${fault}`);
+for (const { claim, lines, clients = [] } of checks) {
+  console.log(`${lines.length === 0 ? 'ok    ' : 'FAILED'}  ${claim}`);
+  for (const line of lines) console.log(`          ${line}`);
+  if (clients.length > 0) console.log(`          at fault: ${clients.join(', ')}`);
 }
-const passed = checks.every(({ faults }) => faults.length > 0 === plan.sabotage);
-if (plan.sabotage) console.log(passed ? '\nEvery check noticed its defect.' : '\nA check missed its defect.');
+const missed = checks.filter((check) => !noticedItsDefect(check));
+const passed = plan.sabotage ? missed.length === 0 : checks.every(({ lines }) => lines.length === 0);
+if (plan.sabotage) {
+  console.log(passed ? '\nEvery check noticed its defect.' : '\nThese missed their defect, or blamed another client:');
+  for (const { claim } of missed) console.log(`  ${claim}`);
+}
 // Exit explicitly, because a leaked socket or timer would keep the process alive.
 process.stdout.write('', () => process.exit(passed ? 0 : 1));

@@ -2,11 +2,14 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { constants, type Http2Session, Http2ServerResponse } from 'node:http2';
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { type Action, LINES } from './protocol.js';
+import { type Action, BUDGET_HEADER, LINES, type Receipt } from '../protocol.js';
+import { hasCapacity, timeInQueue } from './overload.js';
 
 const PADDING = ' '.repeat(4096);
 /** The last stream ID in each session's GOAWAY frame, for the sessions that have sent one. */
 const lastStreams = new WeakMap<Http2Session, number>();
+/** The calls that have had their 401. */
+const challenged = new Set<number>();
 
 function* lines(id: number, count: number): Generator<string> {
   for (let line = 0; line < count; line++) yield `{"id":${id}}${PADDING}\n`;
@@ -21,7 +24,7 @@ function sendGoaway(session: Http2Session | undefined): void {
 }
 
 /** Node still emits a request that races with a GOAWAY, although the GOAWAY promised not to process it. */
-function isPastGoaway(response: ServerResponse): boolean {
+export function isPastGoaway(response: ServerResponse): boolean {
   if (!(response instanceof Http2ServerResponse)) return false;
   const { id = 0, session } = response.stream;
   return id > ((session && lastStreams.get(session)) ?? Infinity);
@@ -35,10 +38,14 @@ function reset(response: ServerResponse | Http2ServerResponse, id: number): void
   else response.stream.session?.destroy();
 }
 
-function perform(action: Action, id: number, echo: string, response: ServerResponse): void {
-  const receipt = JSON.stringify({ id, echo });
-  response.setHeader('content-type', 'application/json');
-  response.setHeader('x-call', id);
+export function perform(
+  action: Action,
+  id: number,
+  echo: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+): void {
+  const receipt = JSON.stringify({ id, echo, budget: request.headers[BUDGET_HEADER]?.toString() } satisfies Receipt);
   switch (action) {
     case 'answer':
       return void response.end(receipt);
@@ -66,16 +73,13 @@ function perform(action: Action, id: number, echo: string, response: ServerRespo
     case 'lines':
     case 'endless':
       return void Readable.from(lines(id, action === 'lines' ? LINES : Infinity)).pipe(response);
+    case 'challenge':
+      response.statusCode = challenged.has(id) ? 200 : 401;
+      challenged.add(id);
+      return void response.end(receipt);
+    case 'shed':
+      return void response.writeHead(hasCapacity() ? 200 : 503).end(receipt);
+    case 'queue':
+      return void setTimeout(() => response.end(receipt), timeInQueue());
   }
-}
-
-/** Reads a request to its end, and then does what its path asks for. */
-export function handle(request: IncomingMessage, response: ServerResponse, onArrival: (id: number) => void): void {
-  if (isPastGoaway(response)) return;
-  const [, name, id] = (request.url ?? '').split('/');
-  onArrival(Number(id));
-  let body = '';
-  request.setEncoding('utf8').on('data', (text: string) => (body += text));
-  // Deferred, because Node 20 can corrupt its memory if an HTTP/2 stream is reset while a frame is being read.
-  request.on('end', () => setImmediate(perform, name as Action, Number(id), body, response));
 }

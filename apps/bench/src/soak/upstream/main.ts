@@ -5,16 +5,20 @@ import { createSecureServer, createServer as createHttp2Server } from 'node:http
 import { createServer as createTlsServer } from 'node:https';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answer, taskOfChild } from '../harness/child.js';
-import { handle } from './actions.js';
+import { answer, taskOfChild } from '../../harness/child.js';
 import {
+  type Action,
+  type DocumentName,
   type Origin,
   type Question,
   type Transport,
   TRANSPORTS,
   type UpstreamReport,
   type UpstreamTask,
-} from './protocol.js';
+} from '../protocol.js';
+import { isPastGoaway, perform } from './actions.js';
+import { serveDocument } from './documents.js';
+import { exchangeToken, TokenAudit } from './tokens.js';
 
 const DOWN_TIME = 50;
 // The servers never close an idle connection, so one that the client leaks stays open for the leak check.
@@ -24,6 +28,7 @@ const HTTP2 = { maxSessionMemory: 1000 };
 
 const { calls, identity } = taskOfChild() as UpstreamTask;
 const posts = Buffer.alloc(calls);
+const audit = new TokenAudit();
 let requests = 0;
 let restarts = 0;
 
@@ -34,10 +39,29 @@ const SERVERS: Record<Transport, () => Server> = {
   'tls-http2': () => createSecureServer({ ...identity, ...HTTP2 }),
 };
 
+function afterBody(request: IncomingMessage, respond: (body: string) => void): void {
+  let body = '';
+  request.setEncoding('utf8').on('data', (text: string) => (body += text));
+  // Deferred, because Node 20 can corrupt its memory if an HTTP/2 stream is reset while a frame is being read.
+  request.on('end', () => setImmediate(respond, body));
+}
+
 function serve(request: IncomingMessage, response: ServerResponse): void {
-  handle(request, response, (id) => {
-    requests++;
-    if (request.method === 'POST') posts[id] = Math.min(255, (posts[id] ?? 0) + 1);
+  if (isPastGoaway(response)) return;
+  response.setHeader('content-type', 'application/json');
+  const [, name, rest] = (request.url ?? '').split(/[/?]/);
+  if (name === 'token') {
+    afterBody(request, (form) => response.end(exchangeToken(form)));
+    return;
+  }
+  const id = Number(name === 'document' ? request.headers['x-request-id'] : rest);
+  requests++;
+  if (request.method === 'POST') posts[id] = Math.min(255, (posts[id] ?? 0) + 1);
+  audit.check(id, request.headers);
+  response.setHeader('x-call', id);
+  afterBody(request, (body) => {
+    if (name === 'document') serveDocument(rest as DocumentName, id, request, response);
+    else perform(name as Action, id, body, request, response);
   });
 }
 
@@ -75,5 +99,5 @@ const restless = listeners.filter(({ calm }) => !calm);
 answer((question: Question) => {
   if (question === 'start') return Promise.all(listeners.map((listener) => listener.start()));
   if (question === 'restart') return restless[restarts++ % restless.length]?.restart();
-  return { requests, restarts, posts: posts.toString('base64') } satisfies UpstreamReport;
+  return { requests, restarts, posts: posts.toString('base64'), ...audit.report() } satisfies UpstreamReport;
 });

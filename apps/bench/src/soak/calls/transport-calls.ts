@@ -1,36 +1,16 @@
+// Calls that meet every fault of a connection. Each has a URL of its own.
 import { Readable } from 'node:stream';
-import type { CallOptions, HttpClient, HttpResponse } from 'nestjs-http-client-factory';
-import { type Action, LINES, type Receipt } from './protocol.js';
-import type { Random } from '../harness/random.js';
-
-/** A response that belongs to another call, or is incomplete. */
-class WrongResponse extends Error {}
-
-export interface Call {
-  readonly id: number;
-  readonly client: HttpClient;
-  readonly post: boolean;
-  /** Milliseconds before the call is cancelled or times out, for the kinds of call that do so. */
-  readonly abortAfter: number;
-}
-
-export interface CallKind {
-  readonly name: string;
-  /** This kind's share of all calls, in thousandths. */
-  readonly share: number;
-  /** The error codes allowed on a calm origin. Unset if this kind disrupts other calls, so is never sent to one. */
-  readonly failsWith?: readonly string[];
-  readonly run: (call: Call) => Promise<void>;
-}
-
-function expectOwn(what: string, found: unknown, expected: unknown): void {
-  if (found !== expected)
-    throw new WrongResponse(`its ${what} is ${String(found).slice(0, 40)}, not ${String(expected).slice(0, 40)}`);
-}
+import type { CallOptions, HttpResponse } from 'nestjs-http-client-factory';
+import { type Action, LINES, type Receipt } from '../protocol.js';
+import { type Call, type CallKind, cancelling, expectOwn, TIMED_OUT } from './call.js';
 
 const bodyOf = (id: number): string => `${id};`.repeat(id % 100 === 0 ? 10_000 : 4);
 
-async function exchange({ id, client, post }: Call, action: Action, options?: CallOptions): Promise<void> {
+export async function exchange(
+  { id, client, post }: Call,
+  action: Action,
+  options?: CallOptions,
+): Promise<Receipt | undefined> {
   const sent = post ? bodyOf(id) : '';
   const body = id % 10 === 0 ? Readable.from([sent.slice(0, 3), sent.slice(3)]) : sent;
   const url = '{action}/{id}';
@@ -40,6 +20,7 @@ async function exchange({ id, client, post }: Call, action: Action, options?: Ca
   expectOwn('header', response.headers.get('x-call'), String(id));
   expectOwn('body', receipt?.id, id);
   expectOwn('echo', receipt?.echo, action === 'redirect' ? '' : sent);
+  return receipt;
 }
 
 async function open({ id, client, post }: Call, action: Action, options?: CallOptions): Promise<HttpResponse> {
@@ -57,21 +38,14 @@ async function readLines(call: Call, action: Action, most: number, options?: Cal
   expectOwn('number of lines', count, action === 'lines' ? LINES : Infinity);
 }
 
-async function cancelling({ abortAfter }: Call, run: (options: CallOptions) => Promise<void>): Promise<void> {
-  const controller = new AbortController();
-  const timer = setTimeout(() => controller.abort(), abortAfter);
-  const running = run({ signal: controller.signal });
-  if (abortAfter === 0) controller.abort();
-  await running.finally(() => clearTimeout(timer));
-}
-
 /** One signal for the whole run, like an app's shutdown signal. A listener leaked on it shows as heap growth. */
 const SHUTDOWN = { signal: new AbortController().signal };
 const shortTimeout = ({ abortAfter }: Call): CallOptions => ({ timeout: abortAfter + 1 });
-const TIMED_OUT = ['Timeout', 'QueueFull', 'RateLimited'];
 
-export const KINDS: readonly CallKind[] = [
-  { name: 'plain', share: 700, failsWith: [], run: (call) => exchange(call, 'answer') },
+export const PLAIN: CallKind = { name: 'plain', share: 700, failsWith: [], run: (call) => exchange(call, 'answer') };
+
+export const TRANSPORT_CALLS: readonly CallKind[] = [
+  PLAIN,
   { name: 'with a signal', share: 100, failsWith: [], run: (call) => exchange(call, 'answer', SHUTDOWN) },
   { name: 'gzipped', share: 20, failsWith: [], run: (call) => exchange(call, 'gzip') },
   { name: 'late', share: 30, failsWith: [], run: (call) => exchange(call, 'late') },
@@ -112,12 +86,3 @@ export const KINDS: readonly CallKind[] = [
     },
   },
 ];
-
-const weighted = (kinds: readonly CallKind[]): CallKind[] =>
-  kinds.flatMap((kind) => Array<CallKind>(kind.share).fill(kind));
-const FOR_RESTLESS = weighted(KINDS);
-const FOR_CALM = weighted(KINDS.filter(({ failsWith }) => failsWith !== undefined));
-
-export function pickKind(calm: boolean, random: Random): CallKind {
-  return random.pick(calm ? FOR_CALM : FOR_RESTLESS);
-}
