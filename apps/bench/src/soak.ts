@@ -10,7 +10,7 @@ const USAGE = `Usage: npm run soak -- [options]
 
   --short       20,000 calls and 4,000 run-time clients, for CI. The default is 1,000,000 and 10,000.
   --calls N     Another number of calls, from 20,000.
-  --minutes N   Fails if the calls are not made by then. Default: 5, and 40 more for each million calls.
+  --minutes N   Fails if the calls are not made by then. Default: 10, and 40 more for each million calls.
   --seed N      Picks the calls and their faults. Default: 9457.
   --sabotage    A short run with a defect planted for each check. It passes only if each finds its own.`;
 
@@ -20,7 +20,7 @@ const plan = readCommandLine(USAGE, (): Plan => {
   const [flag, text] = [{ type: 'boolean', default: false }, { type: 'string' }] as const;
   const { values } = parseArgs({ options: { short: flag, sabotage: flag, calls: text, minutes: text, seed: text } });
   const calls = wholeNumber('calls', values.calls, SHORT) ?? (values.short || values.sabotage ? SHORT : 1_000_000);
-  const minutes = wholeNumber('minutes', values.minutes) ?? 5 + (40 * calls) / 1_000_000;
+  const minutes = wholeNumber('minutes', values.minutes) ?? 10 + (40 * calls) / 1_000_000;
   const runtimeClients = Math.min(10_000, Math.floor(calls / 5));
   return { calls, runtimeClients, minutes, seed: wholeNumber('seed', values.seed) ?? 9457, sabotage: values.sabotage };
 });

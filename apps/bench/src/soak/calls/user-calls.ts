@@ -41,7 +41,8 @@ async function outlastBudget(call: Call): Promise<void> {
 async function meetChallenge(call: Call): Promise<void> {
   // A GET, since the replay would count as a POST that arrived twice.
   await exchange({ ...call, post: false }, 'challenge');
-  call.coverage.add('replay after a 401');
+  // On an origin that is not calm, a hedge or a retry could have been the second request.
+  if (call.caller.calm) call.coverage.add('replay after a 401');
 }
 
 export const BUDGET_CALLS: readonly CallKind[] = [
