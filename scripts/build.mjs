@@ -6,6 +6,7 @@ import { createRequire } from 'node:module';
 import { isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { rollup } from 'rollup';
+import ts from 'typescript';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const compiled = join(root, 'build', 'libs');
@@ -22,12 +23,27 @@ function compile() {
   if (run.status !== 0) process.exit(1);
 }
 
+const printer = ts.createPrinter({ removeComments: true, newLine: ts.NewLineKind.LineFeed });
+
+/**
+ * Leaves Node less to read at each start. The declarations keep the comments. Other characters than ASCII are escaped,
+ * because one of them makes V8 decode the whole file slowly and keep it at two bytes a character.
+ */
+const compact = {
+  name: 'compact',
+  transform: (code, file) =>
+    printer
+      .printFile(ts.createSourceFile(file, code, ts.ScriptTarget.Latest))
+      .replace(/[\u0080-\uffff]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`),
+};
+
 async function bundle(lib) {
   const entry = join(lib, 'src', 'index.js');
   const graph = await rollup({
     input: join(compiled, entry),
     external: (id) => !id.startsWith('.') && !isAbsolute(id),
     treeshake: false,
+    plugins: [compact],
     onwarn({ code, message }) {
       // tsc's decorator helpers check a top-level `this` for an existing copy, and work when `this` is undefined.
       if (code !== 'THIS_IS_UNDEFINED') throw new Error(message);
