@@ -62,6 +62,28 @@ describe('multiplexing', () => {
     expect(sessions).toHaveLength(expected);
   });
 
+  test.each([
+    ['GET', undefined],
+    ['HEAD', undefined],
+    ['DELETE', undefined],
+    ['DELETE', 'body'],
+    ['OPTIONS', undefined],
+    ['POST', undefined],
+    ['POST', 'body'],
+  ])('a %s with the body %s ends with its headers only if it has no body', async (method, body) => {
+    let seen: unknown;
+    const { client } = await h2c((stream) => {
+      let text = '';
+      stream.on('data', (chunk) => (text += chunk));
+      stream.on('end', () => {
+        seen = [stream.endAfterHeaders, text];
+        stream.respond({ ':status': 204 });
+      });
+    });
+    await client.send({ method, url: '', body });
+    expect(seen).toEqual([body === undefined, body ?? '']);
+  });
+
   test('a cancelled call resets its stream and leaves the session', async () => {
     const codes: number[] = [];
     const { client, sessions } = await h2c((stream, headers) =>

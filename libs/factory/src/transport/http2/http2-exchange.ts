@@ -1,6 +1,7 @@
 import {
   type ClientHttp2Session,
   type ClientHttp2Stream,
+  type ClientSessionRequestOptions,
   constants,
   type IncomingHttpHeaders,
   type OutgoingHttpHeaders,
@@ -14,10 +15,14 @@ import type { ExchangeControl, Receiver } from '../receiver.js';
 import { trimValues } from '../trim-values.js';
 import { type Upload, uploadChunks } from '../upload.js';
 import { requestHeaders } from './http2-headers.js';
+import { listenTo, type StreamListener } from './stream-events.js';
 import { ChannelPublisher, shouldPublish } from './undici-channels.js';
 
 const { NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM, NGHTTP2_CANCEL, NGHTTP2_HTTP_1_1_REQUIRED } =
   constants;
+
+/** The methods for which Node ends a request with its headers, unless it is told otherwise. */
+const BODILESS_METHODS = new Set(['GET', 'HEAD', 'DELETE']);
 
 /** What an exchange needs from the connection that carries it. */
 export interface Http2Session {
@@ -36,7 +41,7 @@ export interface Http2Session {
 }
 
 /** One request and its response, as a stream of an HTTP/2 session. */
-export class Http2Exchange implements ExchangeControl {
+export class Http2Exchange implements ExchangeControl, StreamListener {
   private stream: ClientHttp2Stream | undefined = undefined;
   private error: Error | undefined = undefined;
   /** Whether the server has sent END_STREAM. */
@@ -59,7 +64,7 @@ export class Http2Exchange implements ExchangeControl {
       // A subscriber may have cancelled the call.
       if (receiver.finished) return;
       sent = requestHeaders(receiver.request, destination, upload, connection.maxHeaderList, values);
-      stream = connection.session.request(sent, { endStream: upload === undefined });
+      stream = connection.session.request(sent, streamOptions(receiver.request.method, upload));
     } catch (error) {
       const fault = diagnose(error, 'headers');
       if (fault.kind !== 'InvalidRequest') receiver.lost = 'unsent';
@@ -68,18 +73,7 @@ export class Http2Exchange implements ExchangeControl {
     }
     this.stream = stream;
     receiver.attempt.delivered = true;
-    this.watchForEnd(stream);
-    stream.on('response', (headers) => {
-      // Not attached earlier: Node emits the headers a tick late, so a flowing stream's first bytes could come first.
-      stream.on('data', (chunk: Buffer) => receiver.data(chunk));
-      this.onHeaders(headers);
-    });
-    stream.on('error', (error: Error) => (this.error = error));
-    stream.on('end', () => {
-      // Node also emits 'end' for a stream that was reset. `onClose` handles that case.
-      if (!stream.rstCode && receiver.status !== 0 && this.error === undefined) this.complete();
-    });
-    stream.on('close', () => this.onClose(stream));
+    listenTo(stream, this);
     if (Buffer.isBuffer(upload)) stream.end(upload);
     // The stream's own events report any failure.
     else if (upload !== undefined) pipeline(uploadChunks(upload, receiver), stream).catch(() => undefined);
@@ -99,31 +93,7 @@ export class Http2Exchange implements ExchangeControl {
     this.publisher?.onAbort(this.receiver.failure);
   }
 
-  private reset(): void {
-    const { stream } = this;
-    // `close()` would first end the request's body, so a server could mistake a partial upload for a complete one.
-    if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
-    else {
-      stream?.close(NGHTTP2_CANCEL);
-      stream?.resume();
-    }
-    if (stream !== undefined) this.connection.onReset(this.receiver.status !== 0);
-    this.connection.release();
-  }
-
-  /**
-   * Detects END_STREAM. Node ends a body in the same way for a reset with NO_ERROR, which Node's server sends when it
-   * aborts a response. The difference is that END_STREAM ends the body while the stream is still open.
-   */
-  private watchForEnd(stream: ClientHttp2Stream): void {
-    const push = stream.push.bind(stream);
-    stream.push = (chunk: unknown): boolean => {
-      if (chunk === null && !stream.closed && !stream.destroyed) this.ended = true;
-      return push(chunk);
-    };
-  }
-
-  private onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
+  onHeaders({ ':status': status, ...headers }: IncomingHttpHeaders): void {
     const code = Number(status);
     this.connection.onResponse();
     trimValues(headers);
@@ -132,27 +102,24 @@ export class Http2Exchange implements ExchangeControl {
     else this.receiver.onTransportError(new TransportFault('InvalidResponse', 'the response has no valid status'));
   }
 
-  private get whole(): boolean {
-    const { length, size } = this.receiver;
-    return length === -1 ? this.ended : size === length;
+  onData(chunk: Buffer): void {
+    this.receiver.data(chunk);
   }
 
-  private complete(): void {
-    const { receiver } = this;
-    if (receiver.finished) return;
-    if (!this.whole) {
-      const reason = 'the server ended the stream before the body was complete';
-      receiver.onTransportError(new TransportFault('ResponseEnded', reason));
-      return;
-    }
-    // The response is complete, so the rest of an unfinished upload is aborted.
-    if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.reset();
-    else this.connection.release();
-    receiver.end();
-    this.publisher?.onComplete();
+  onEndStream(): void {
+    this.ended = true;
   }
 
-  private onClose(stream: ClientHttp2Stream): void {
+  onEnd(stream: ClientHttp2Stream): void {
+    // `onClose` handles a stream that was reset.
+    if (!stream.rstCode && this.receiver.status !== 0 && this.error === undefined) this.complete();
+  }
+
+  onError(error: Error): void {
+    this.error = error;
+  }
+
+  onClose(stream: ClientHttp2Stream): void {
     const { receiver } = this;
     if (receiver.finished) return;
     // A stream that is paused when its session ends still holds the rest of its body.
@@ -173,6 +140,38 @@ export class Http2Exchange implements ExchangeControl {
     const fault = this.faultOf(code);
     if (receiver.status === 0 && fault.kind !== 'HttpProtocolError') receiver.lost ??= 'unanswered';
     receiver.onTransportError(fault);
+  }
+
+  private reset(): void {
+    const { stream } = this;
+    // `close()` would first end the request's body, so a server could mistake a partial upload for a complete one.
+    if (stream?.writableEnded === false) stream.destroy(new DOMException('The request was given up', 'AbortError'));
+    else {
+      stream?.close(NGHTTP2_CANCEL);
+      stream?.resume();
+    }
+    if (stream !== undefined) this.connection.onReset(this.receiver.status !== 0);
+    this.connection.release();
+  }
+
+  private get whole(): boolean {
+    const { length, size } = this.receiver;
+    return length === -1 ? this.ended : size === length;
+  }
+
+  private complete(): void {
+    const { receiver } = this;
+    if (receiver.finished) return;
+    if (!this.whole) {
+      const reason = 'the server ended the stream before the body was complete';
+      receiver.onTransportError(new TransportFault('ResponseEnded', reason));
+      return;
+    }
+    // The response is complete, so the rest of an unfinished upload is aborted.
+    if (receiver.request.payload !== undefined && this.stream?.writableFinished === false) this.reset();
+    else this.connection.release();
+    receiver.end();
+    this.publisher?.onComplete();
   }
 
   /** Whether the server has said that it did not act on the request (RFC 9113 §8.7), or wants it over HTTP/1.1. */
@@ -196,4 +195,10 @@ export class Http2Exchange implements ExchangeControl {
       return diagnose(cause, this.receiver.status === 0 ? 'headers' : 'body');
     return new TransportFault('ResponseEnded', CLOSED_EARLY, cause);
   }
+}
+
+/** Gives none where Node's default is right, since Node 20 is slow to copy and complete any options. */
+function streamOptions(method: string, upload: Upload): ClientSessionRequestOptions | undefined {
+  const endStream = upload === undefined;
+  return endStream === BODILESS_METHODS.has(method) ? undefined : { endStream };
 }

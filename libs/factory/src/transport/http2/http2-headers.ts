@@ -28,8 +28,10 @@ export function requestHeaders(
     ':path': path,
   };
   // Blanks around a value, which HTTP/1.1 ignores, make it malformed in HTTP/2 (RFC 9113 §8.2.1).
-  for (const [name, value] of Object.entries(values))
+  for (const name of Object.keys(values)) {
+    const value = values[name];
     if (value !== undefined && !NOT_SENT.has(name)) sent[name] = trimmed(value);
+  }
   if (upload?.length !== undefined) sent['content-length'] = String(upload.length);
   const size = sizeOf(sent);
   if (size <= limit) return sent;
