@@ -283,7 +283,8 @@ describe('exceptions', () => {
   });
 
   test('for a refused status have the caller on the stack, and leave other errors their stacks', async () => {
-    const client = makeClient({ baseUrl: (await serve({ status: 404 })).url });
+    const serializer = { stringify: JSON.stringify, parse: (text) => new Error(text) };
+    const client = makeClient({ baseUrl: (await serve({ status: 404, body: 'revived' })).url, serializer });
     const { stackTraceLimit } = Error;
     async function loadTheCatalog() {
       await client.get('');
@@ -291,6 +292,7 @@ describe('exceptions', () => {
     const error = await rejection(loadTheCatalog());
     expect(error.stack).toContain(`HttpResponseException: ${error.message}\n`);
     expect(error.stack).toContain('loadTheCatalog');
+    expect(error.data.stack).toMatch(/^Error: revived\n +at /);
     expect(Error.stackTraceLimit).toBe(stackTraceLimit);
   });
 

@@ -1,7 +1,6 @@
 import { Call, callOf } from '../call/call.js';
 import { InboundContext } from '../call/inbound-context.js';
 import { InvalidInput } from '../errors/invalid-input.js';
-import { withoutStack } from '../errors/without-stack.js';
 import { closeBody } from '../message/body/source-stream.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
@@ -89,7 +88,7 @@ function begin(engine: ClientEngine, view: View | undefined, invocation: Invocat
 
 /** `endInFailure` gives the call's own exceptions their stack. A handler may have passed on another call's stream. */
 function refusedStatus(call: Call, response: HttpResponse): Error {
-  return response.request?.call === call ? withoutStack(() => statusFailure(response)) : statusFailure(response);
+  return statusFailure(response, response.request?.call === call);
 }
 
 /** Reports a failed call, and gives what to throw. */

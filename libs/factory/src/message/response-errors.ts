@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import { HttpContentException, type SchemaIssue } from '../errors/failure-exceptions.js';
 import { HttpRequestException } from '../errors/http-request-exception.js';
 import type { HttpTimings } from '../errors/timings.js';
+import { withoutStack } from '../errors/without-stack.js';
 import { printable } from '../support/redaction.js';
 import { decodeText } from './body/charset.js';
 import type { HttpSerializer } from './body/payload.js';
@@ -39,7 +40,8 @@ export function responseFailure<T extends FailureType>(
   return call.fail(type, reason, { status, headers, timings: response.timings, ...(init as object) } as InitOf<T>);
 }
 
-export function statusFailure(response: ResponseParts): HttpResponseException {
+/** `stackLater` says that the caller will capture the exception's stack. */
+export function statusFailure(response: ResponseParts, stackLater = false): HttpResponseException {
   const { status, headers, buffer } = response;
   const body =
     buffer === undefined ? '' : decodeText(buffer.subarray(0, LONGEST_ERROR_BODY), headers.get('content-type'));
@@ -47,7 +49,8 @@ export function statusFailure(response: ResponseParts): HttpResponseException {
   // The message uses the standard reason phrase, since the server's own is untrusted text.
   const reason = `the upstream answered ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
   const init = { status, headers, body, data, responseUrl: response.url };
-  return responseFailure(response, HttpResponseException, reason, init);
+  const make = (): HttpResponseException => responseFailure(response, HttpResponseException, reason, init);
+  return stackLater ? withoutStack(make) : make();
 }
 
 export function tooLarge(limit: number): [reason: string, init: { code: 'ConfigurationLimitExceeded'; limit: string }] {
