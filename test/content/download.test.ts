@@ -151,6 +151,16 @@ describe('overwrite', () => {
     expect(readFileSync(path, 'utf8')).toBe('theirs');
   });
 
+  test.each([
+    ['a file', (path: string) => writeFileSync(path, 'theirs')],
+    ['a link that leads nowhere', (path: string) => symlinkSync(`${path}.gone`, path)],
+  ])('is off, so %s fails the download before any request', async (_, take) => {
+    const { server, client, directory, path } = await setUp();
+    take(path);
+    expect(await rejection(client.download('', path))).toMatchObject({ code: 'FileAlreadyExists', path });
+    expect([server.connections.total, readdirSync(directory)]).toEqual([0, ['file.bin']]);
+  });
+
   test('lets exactly one of many downloads have a name', async () => {
     const { client, path } = await setUp(({ url }) => ({ body: url }));
     const results = await Promise.all([...'01234567'].map((id) => toResult(client.download(id, path))));

@@ -32,6 +32,7 @@ export async function download(
   try {
     const [settings, call] = splitOptions(downloadFields, options, { client, url });
     file = await StagedFile.create(new LocalFile(path, 'write'));
+    if (!settings.overwrite) await file.requireFreeName();
     const transfer = await fill(file, requester(stream, url, call), settings);
     transfer.verify();
     await file.flush();

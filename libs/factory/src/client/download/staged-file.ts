@@ -18,7 +18,7 @@ export class StagedFile {
     private readonly handle: fs.FileHandle,
   ) {}
 
-  /** Fails for a path that can never be a file. Only `commit` checks whether the name is already taken. */
+  /** Fails for a path that can never be a file. It does not check whether the name is taken. */
   static async create(target: LocalFile): Promise<StagedFile> {
     if (target.path.endsWith('/') || target.path.endsWith(sep)) throw target.failure('IsADirectory');
     const existing = await target.attempt(fs.stat(target.absolute).catch(unlessCode('ENOENT')));
@@ -34,6 +34,13 @@ export class StagedFile {
     // The umask has narrowed the mode. Some file systems have no modes to set.
     if (existing !== undefined) await handle.chmod(mode).catch(() => undefined);
     return new StagedFile(target, temporary, handle);
+  }
+
+  /** Spares a transfer that `commit` would refuse. A link takes the name too, even one that leads nowhere. */
+  async requireFreeName(): Promise<void> {
+    const { target } = this;
+    const existing = await target.attempt(fs.lstat(target.absolute).catch(unlessCode('ENOENT')));
+    if (existing !== undefined) throw target.failure('FileAlreadyExists');
   }
 
   async append(bytes: Buffer): Promise<void> {
