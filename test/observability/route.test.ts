@@ -34,6 +34,29 @@ test('a route names a call in every line and event, in place of its path', async
   expect(events).toMatchObject(['retry', 'fallback', 'callEnd'].map((type) => ({ type, route: 'hooks/{id}' })));
 });
 
+test.each([false, true])('a template keeps its params out of every line (structured: %s)', async (structured) => {
+  const logs = captureLogs();
+  const { http, events } = client({
+    logging: { level: 'log', structured },
+    handlers: [skipBackoff],
+    resilience: { retry: { maxRetries: 1 }, fallback: () => new HttpResponse() },
+  });
+  const params = { token: 's3cret' };
+  await http.get('hooks/{token}', { params, headers: FAIL });
+  await rejection(http.get('hooks/{token}?key=s3cret', { params, headers: { 'x-bad': 'a\nb' } }));
+  await rejection(http.get('http://other.test/hooks/{token}', { params }));
+
+  expect(logs.map((line) => JSON.stringify(line))).toEqual(Array(5).fill(expect.stringContaining('hooks/{token}')));
+  expect(JSON.stringify(logs)).not.toContain('s3cret');
+  expect(events.map(({ type, template }) => [type, template])).toEqual([
+    ['retry', 'hooks/{token}'],
+    ['fallback', 'hooks/{token}'],
+    ['callEnd', 'hooks/{token}'],
+    ['callEnd', 'hooks/{token}'],
+    ['callEnd', 'http://other.test/hooks/{token}'],
+  ]);
+});
+
 test('a route goes before a template, which stays as it is', async () => {
   const logs = captureLogs();
   const { http, seen } = client();

@@ -13,7 +13,7 @@ import { awaitEngine } from './await-engine.js';
 import type { Invocation } from './call-kinds.js';
 import { type CheckedOptions, resolveCall } from './call-rules.js';
 import type { ClientEngine, EngineSource } from './client-engine.js';
-import { urlText } from './request-builder.js';
+import { routeOf, urlText } from './request-builder.js';
 import { optionsUnder, paramsFor, signalsOf, type View } from './view.js';
 
 const NO_OPTIONS: CheckedOptions = {};
@@ -82,7 +82,8 @@ function begin(engine: ClientEngine, view: View | undefined, invocation: Invocat
     return engine.requests.build(call, target, invocation, params && url);
   } catch (error) {
     // A call that is refused is logged and reported like any other, with as much as is known of it.
-    throw endInFailure(engine, { call: call ?? new Call(engine, settings, method, url) }, error, invocation.body);
+    const end = { call: call ?? new Call(engine, settings, method, url), template: call?.params && routeOf(url) };
+    throw endInFailure(engine, end, error, invocation.body);
   }
 }
 
@@ -93,12 +94,12 @@ function refusedStatus(call: Call, response: HttpResponse): Error {
 
 /** Reports a failed call, and gives what to throw. */
 function endInFailure(engine: ClientEngine, end: CallEnd, thrown: unknown, body: unknown): unknown {
-  const { call, request, response } = end;
+  const { call, request, template, response } = end;
   call.endedAt = now();
   const error = call.refuse(thrown);
   call.lifetime.closeBody(body);
   // The exception was made in a socket's or a timer's callback. A stack captured here leads to the caller.
   if (call.conclude(error)) Error.captureStackTrace(error, endInFailure);
-  engine.report({ call, request, response, failure: { error } });
+  engine.report({ call, request, template, response, failure: { error } });
   return error;
 }

@@ -113,6 +113,6 @@ function setsType(options: unknown): boolean {
 }
 
 /** A template goes into logs and spans, so it keeps no query and no user info. */
-function routeOf(template: string): string {
+export function routeOf(template: string): string {
   return /[?#@]/.test(template) ? template.replace(/[?#].*/s, '').replace(/\/\/[^/]*@/, '//') : template;
 }

@@ -68,7 +68,7 @@ export class ClientObservers implements ClientScope<HttpClientEvent>, FeatureSta
       client: this.name,
       method: call.method,
       url: maskUrl(call.url),
-      template: request?.template,
+      template: request?.template ?? end.template,
       route: call.settings.route,
       status: statusAtEnd(end),
       error: failure?.error,

@@ -12,6 +12,8 @@ export interface PolicyEventBase {
   readonly method: string;
   /** With query values and user info masked. */
   readonly url: string;
+  /** The URL as written, if `params` filled it. */
+  readonly template?: string | undefined;
   /** The call's `route` option. */
   readonly route?: string | undefined;
 }
@@ -65,6 +67,7 @@ export type ResilienceEvent =
   RetryEvent | HedgeEvent | AttemptTimeoutEvent | FallbackEvent | BreakerStateEvent | RejectionEvent;
 
 export function about(request: HttpRequest): PolicyEventBase {
-  const { client, method, route } = request;
-  return { client, method, url: maskUrl(request.logicalUrl ?? request.url), ...(route !== undefined && { route }) };
+  const { client, method, template, route } = request;
+  const url = maskUrl(request.logicalUrl ?? request.url);
+  return { client, method, url, ...(template !== undefined && { template }), ...(route !== undefined && { route }) };
 }

@@ -12,6 +12,8 @@ export interface CallEnd {
   readonly call: Call;
   /** Missing if the call was refused before its request was built. */
   readonly request?: HttpRequest;
+  /** For a call with no request: the URL as written, if `params` filled it. */
+  readonly template?: string | undefined;
   readonly response?: HttpResponse | undefined;
   readonly failure?: { readonly error: unknown };
 }

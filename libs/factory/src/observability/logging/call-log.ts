@@ -6,7 +6,12 @@ import { annotate, annotationsOf } from '../../errors/annotations.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { AuthSettings } from '../../features/auth/auth-options.js';
 import { sentTraceId } from '../../features/propagation/propagation.js';
-import type { BreakerStateEvent, FallbackEvent, RetryEvent } from '../../features/resilience/resilience-events.js';
+import type {
+  BreakerStateEvent,
+  FallbackEvent,
+  PolicyEventBase,
+  RetryEvent,
+} from '../../features/resilience/resilience-events.js';
 import { maskUrl, printable } from '../../support/redaction.js';
 import type { HttpClientEvent } from '../events.js';
 import { type CallEnd, reuseAtEnd, statusAtEnd, timingsAtEnd } from './call-end.js';
@@ -81,22 +86,22 @@ export class CallLog {
   }
 
   private fellBack(event: FallbackEvent): void {
-    const { method, url, route, status, code } = event;
+    const { method, url, status, code } = event;
     const outcome = code === 'StatusNotSuccess' ? (status ?? code) : code;
     if (!this.repeats.admits(`fallback after ${outcome}`)) return;
     this.writer.write('warn', {
-      message: `${method} ${route ?? url} failed with ${outcome}, and the fallback answered`,
+      message: `${method} ${nameOf(event) ?? url} failed with ${outcome}, and the fallback answered`,
       facts: { traceId: InboundContext.current()?.traceId },
       fields: () => fieldsOf(event),
     });
   }
 
   private retried(event: RetryEvent): void {
-    const { method, url, route, attempt, delay, status, code } = event;
+    const { method, url, attempt, delay, status, code } = event;
     const outcome = code ?? status ?? 'an error';
     if (this.level === undefined || !this.repeats.admits(`retry after ${outcome}`)) return;
     this.writer.write(this.level, {
-      message: `${method} ${route ?? url} is retried after ${outcome}`,
+      message: `${method} ${nameOf(event) ?? url} is retried after ${outcome}`,
       facts: { attempt, delay, traceId: InboundContext.current()?.traceId },
       fields: () => fieldsOf(event),
     });
@@ -105,8 +110,7 @@ export class CallLog {
   private writeCall(level: LogLevel, end: CallEnd, verdict: string, traceId: string | undefined): void {
     const { call, request, response, failure } = end;
     const method = printable(call.method);
-    // A route or a template may be there to keep a secret path segment out of the log, so the URL does not show beside it.
-    const route = call.settings.route ?? (request?.template && maskUrl(request.template));
+    const route = nameOf({ route: call.settings.route, template: request?.template ?? end.template });
     const url = route === undefined ? maskUrl(call.url) : undefined;
     this.writer.write(level, {
       message: `${method} ${route ?? url} ${verdict}`,
@@ -125,6 +129,13 @@ export class CallLog {
   }
 }
 
-function fieldsOf({ type, method, url, route, status, code }: RetryEvent | FallbackEvent): object {
+/** A route or a template may be there to keep a secret path segment out of the log, so no line shows the URL beside it. */
+function nameOf({ route, template }: Pick<PolicyEventBase, 'route' | 'template'>): string | undefined {
+  return route ?? (template && maskUrl(template));
+}
+
+function fieldsOf(event: RetryEvent | FallbackEvent): object {
+  const { type, method, url, status, code } = event;
+  const route = nameOf(event);
   return { event: type, method, ...(route === undefined ? { url } : { route }), status, code };
 }
