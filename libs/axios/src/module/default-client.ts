@@ -6,6 +6,7 @@ import {
   type RuntimeHttpClientOptions,
 } from 'nestjs-http-client-factory';
 import { adapterWithoutPolicies } from '../adapter/adapter.js';
+import { warnOfSkippedGuards } from './skipped-guards.js';
 
 const KEY = 'nestjs-http-client-factory/axios';
 
@@ -29,8 +30,12 @@ const ready = new WeakSet<HttpClient>();
 
 /** The adapter of every `HttpModule` in an app that names no client. They share one client, made at the first call. */
 export function defaultAdapter(factory: HttpClientFactory): AxiosAdapter {
-  const adapter = adapters.get(factory) ?? adapterWithoutPolicies(() => readyClient(factory));
-  adapters.set(factory, adapter);
+  let adapter = adapters.get(factory);
+  if (adapter === undefined) {
+    adapter = adapterWithoutPolicies(() => readyClient(factory));
+    adapters.set(factory, adapter);
+    factory.inspectDefaults(warnOfSkippedGuards);
+  }
   return adapter;
 }
 

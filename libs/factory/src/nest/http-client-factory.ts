@@ -1,3 +1,4 @@
+import type { HttpClientOptions } from '../client/client-options.js';
 import type { HttpClient } from '../client/http-client.js';
 import { HttpClientConfigurationError } from '../errors/configuration-error.js';
 import type { HttpClientStats } from '../observability/client-stats.js';
@@ -47,6 +48,11 @@ export class HttpClientFactory {
    */
   evict(key: string): boolean {
     return this.#runtimeClients.evict(key);
+  }
+
+  /** @internal At start-up, gives `inspect` the options that `forRoot`'s `defaults` set and no `configure('*')` does. */
+  inspectDefaults(inspect: (defaults: HttpClientOptions) => void): void {
+    this.#registry.afterStartup(() => inspect(this.#registry.defaultsAlone));
   }
 
   /** The state of each client by its name, as plain JSON. */

@@ -44,6 +44,7 @@ export class ClientRegistry {
   private readonly table = new EntryTable();
   private readonly holders = new Map<string, ClientHolder>();
   private readonly unbuilt = new Set<ClientHolder>();
+  private readonly startupTasks: (() => void)[] = [];
   private readonly watch = new StartupWatch((instance) => instance === this.factory);
   private readonly onWait = (holder: ClientHolder): void => this.watch.add(holder);
 
@@ -67,6 +68,19 @@ export class ClientRegistry {
   /** Whether `propagate` is set for all clients, including those that are made later. */
   get propagatesByDefault(): boolean {
     return this.table.applyingTo(undefined).some(({ options }) => Boolean(options?.propagate));
+  }
+
+  /** The `defaults` of `forRoot`, without the options that a `configure('*')` sets too. */
+  get defaultsAlone(): RawOptions {
+    const { root, forAll } = this.table.sourcesOf(undefined, DEFAULT_CLIENT);
+    const isAlone = ([key]: [string, unknown]): boolean => forAll.every(({ options }) => options?.[key] === undefined);
+    return Object.fromEntries(Object.entries(root?.options ?? {}).filter(isAlone));
+  }
+
+  /** Runs `task` once all the options of the start-up modules have arrived: at once, for a lazy module. */
+  afterStartup(task: () => void): void {
+    if (this.started) task();
+    else this.startupTasks.push(task);
   }
 
   /** The client that a registration injects. */
@@ -164,6 +178,7 @@ export class ClientRegistry {
       this.watch.prune();
       throw error;
     }
+    for (const task of this.startupTasks.splice(0)) task();
     if (this.holders.size > 0) {
       checkPlainDefaults(this.settings);
       return;
