@@ -18,6 +18,10 @@ describe('mistakes in credentials', () => {
     [{ auth: {} }, '"auth" must have exactly one of'],
     [{ auth: { bearer: 's3cret', oauth2 } }, '"auth" must have exactly one of'],
     [{ auth: { bearer: undefined } }, '"auth.bearer" is undefined'],
+    [{ auth: { basic: { username: undefined, password: 's3cret' } } }, '"auth.basic.username" is missing'],
+    [{ auth: { apiKey: { header: 'a', value: undefined } } }, '"auth.apiKey.value" is missing'],
+    [{ auth: { oauth2: { ...oauth2, tokenUrl: undefined } } }, '"auth.oauth2.tokenUrl" is missing'],
+    [{ auth: { oauth2: { ...oauth2, clientId: undefined } } }, '"auth.oauth2.clientId" is missing'],
     [{ auth: { bearer: '' } }, '"auth.bearer" must be a token'],
     [{ auth: { bearer: 'Bearer ' } }, '"auth.bearer" is no token'],
     [{ auth: { bearer: 's3cret\nx: y' } }, '"auth.bearer" is no token'],
@@ -87,6 +91,25 @@ describe('credentials in layers', () => {
     );
     for (const name of ['inherits', 'replaces', 'off', 'anywhere']) await factory.createClient(name).get(server.url);
     expect(sentTokens(server)).toEqual(['Bearer shared', 'Basic YTpi', undefined, undefined]);
+  });
+
+  it('an unset token fails the start-up, and does not fall back to a lower layer', async () => {
+    const starting = start(
+      HttpClientFactoryModule.forRoot({ defaults: { auth: { bearer: 'shared' } } }),
+      HttpClientFactoryModule.register({ name: 'shop', baseUrl: 'http://127.0.0.1', auth: { bearer: 'own' } }),
+      HttpClientFactoryModule.configure('shop', { auth: { bearer: undefined } }),
+    );
+    await expect(starting).rejects.toThrow('"auth.bearer" is undefined');
+  });
+
+  it('an upper layer can fill in for unset variables, as a test needs', async () => {
+    const server = await serve();
+    const factory = await start(
+      HttpClientFactoryModule.register({ name: 'shop', baseUrl: undefined, auth: { bearer: undefined } }),
+      HttpClientFactoryModule.configure('shop', { baseUrl: server.url, auth: { bearer: 'test' } }),
+    );
+    await factory.createClient('shop').get('');
+    expect(sentTokens(server)).toEqual(['Bearer test']);
   });
 
   it('are read from settings in any letter case, with numbers and booleans as they come', async () => {

@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { expect, test } from '@jest/globals';
 import { Inject, Injectable } from '@nestjs/common';
 import { HttpClientFactoryModule, type HttpClientOptions } from 'nestjs-http-client-factory';
-import { serve } from '../support/index.js';
+import { captureLogs, serve } from '../support/index.js';
 import { recipe, startApp } from './recipe.js';
 
 const { WebhookSender, WebhooksModule } = recipe("Webhooks to users' URLs");
@@ -68,4 +68,12 @@ test.each([
 
 test('disables a subscription whose URL is not HTTP', async () => {
   expect(await deliver('not a URL')).toBe('disable');
+});
+
+test("logs a failed delivery without the subscriber's path", async () => {
+  const logs = captureLogs();
+  const subscriber = await serve({ status: 410 });
+  await deliver(`${subscriber.url}/s3cret`);
+  expect(logs.map(({ message }) => message)).toContainEqual(expect.stringMatching(/^POST webhook failed with 410/));
+  expect(JSON.stringify(logs)).not.toContain('s3cret');
 });

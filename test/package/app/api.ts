@@ -1,8 +1,10 @@
 import {
+  type AuthOptions,
   endpoint,
   HttpApi,
   type HttpClientEvent,
   type HttpHandlerOption,
+  type OAuth2Options,
   type StandardSchema,
   toProblemDetails,
 } from 'nestjs-http-client-factory';
@@ -24,3 +26,21 @@ export const problemOf = (error: unknown) => toProblemDetails(error);
 export const unlessCallEnd = (event: HttpClientEvent) => (event.type === 'callEnd' ? undefined : event);
 export const unlessInstance = (handler: HttpHandlerOption) => (typeof handler === 'object' ? undefined : handler);
 export const check = (schema: StandardSchema) => schema['~standard'].validate(1);
+export const partsOf = (auth: AuthOptions) => [auth.basic, auth.apiKey, auth.oauth2] as const;
+
+export const fromVariable = (value: string | undefined): AuthOptions[] => [
+  { bearer: value },
+  { basic: { username: value, password: value } },
+  { apiKey: { header: 'x-api-key', value } },
+  { apiKey: { query: 'key', value } },
+  { oauth2: { tokenUrl: value, clientId: value, clientSecret: value } },
+  // @ts-expect-error A kind is still required.
+  {},
+  // @ts-expect-error So are its keys.
+  { basic: { username: value } },
+  // @ts-expect-error Two kinds are still refused.
+  { bearer: 'token', basic: { username: value, password: value } },
+];
+
+// The named types keep their required values.
+export const clientIdOf = (options: OAuth2Options): string => options.clientId;
