@@ -28,6 +28,12 @@ export interface CallOwner {
   readonly defaults: CallSettings;
 }
 
+interface SlotValue {
+  readonly key: symbol;
+  value: unknown;
+  readonly next: SlotValue | undefined;
+}
+
 const NO_SIGNALS: readonly AbortSignal[] = [];
 /** The keys of the slots that `CallSlot.acrossHops` has made. */
 const handedBack: symbol[] = [];
@@ -42,7 +48,8 @@ export class Call implements RequestCall {
   endedAt = Infinity;
   /** How many of the user's handlers are running. */
   handlers = 0;
-  private slots: Record<symbol, unknown> | undefined = undefined;
+  /** A list, since a call fills only a few, and V8 is slow to read an object by a key that varies. */
+  private slots: SlotValue | undefined = undefined;
   private raised: HttpRequestException[] | undefined = undefined;
 
   constructor(
@@ -80,16 +87,18 @@ export class Call implements RequestCall {
   }
 
   getSlot(key: symbol): unknown {
-    return this.slots?.[key];
+    return this.findSlot(key)?.value;
   }
 
   setSlot(key: symbol, value: unknown): void {
-    (this.slots ??= {})[key] = value;
+    const slot = this.findSlot(key);
+    if (slot === undefined) this.slots = { key, value, next: this.slots };
+    else slot.value = value;
   }
 
   /** Takes over what a shared request has noted for the next hop. */
   takeHandedBack(shared: Call): void {
-    for (const key of handedBack) if (shared.slots?.[key] !== undefined) this.setSlot(key, shared.slots[key]);
+    for (const key of handedBack) if (shared.getSlot(key) !== undefined) this.setSlot(key, shared.getSlot(key));
   }
 
   detach(timeout = this.owner.defaults.timeout, changes?: Partial<CallSettings>): Call {
@@ -97,7 +106,7 @@ export class Call implements RequestCall {
     const call = new Call(this.owner, settings, this.method, this.url, NO_SIGNALS, this.lifetime);
     call.params = this.params;
     call.viewOptions = this.viewOptions;
-    call.slots = { ...this.slots };
+    for (let slot = this.slots; slot !== undefined; slot = slot.next) call.setSlot(slot.key, slot.value);
     return call;
   }
 
@@ -150,6 +159,12 @@ export class Call implements RequestCall {
     const timings = { ...error.timings, total: rounded(this.duration) };
     Object.assign(error, { attempts: count, requestSent: delivered, timings });
     return true;
+  }
+
+  private findSlot(key: symbol): SlotValue | undefined {
+    let slot = this.slots;
+    while (slot !== undefined && slot.key !== key) slot = slot.next;
+    return slot;
   }
 
   /** What the call is doing. `attempt` is the one that it has in the transport, if any. */

@@ -124,5 +124,6 @@ export const resilienceOption = { option: 'resilience', rule: resilienceRule, ca
 
 /** The policies as they stand for this request's call. */
 export function policiesOf(request: HttpRequest): ResilienceSettings {
-  return settingsOf(request, resilienceOption) || NO_POLICIES;
+  // Each call asks about ten times, and a read by name is faster than that of `settingsOf`.
+  return (request.call.settings as { resilience?: ResilienceSettings | false }).resilience || NO_POLICIES;
 }

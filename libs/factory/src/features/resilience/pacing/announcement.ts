@@ -12,6 +12,8 @@ const LONGEST_WAIT = 3_600_000;
 /** A longer wait is taken for a mistake, such as a wrong unit, and ignored. */
 const LONGEST_CREDIBLE_WAIT = 24 * LONGEST_WAIT;
 
+const NO_READINGS: readonly Reading[] = [];
+
 /** A stated quota whose values are usable. */
 export interface Reading extends StatedQuota {
   readonly remaining: number;
@@ -37,7 +39,7 @@ export function announcementOf(
   // A cache's response has the count of an earlier time. Of several ages the first counts (RFC 9111 §5.1).
   const cached = own === undefined && parseFloat(headers.get('age') ?? '') > 0;
   const stated = cached ? [] : own === undefined ? statedQuotas(headers) : [own];
-  const readings = stated.flatMap(usable);
+  const readings = stated.length === 0 ? NO_READINGS : stated.flatMap(usable);
   // GitHub refuses with 403. Any other status uses `Retry-After` for one resource, as a 202 or a 503 does.
   const asked = waitOf(own?.retryAfter) ?? (status === 429 || status === 403 ? waitOf(retryAfter(headers)) : undefined);
   const refused = status === 429 || asked !== undefined;

@@ -107,32 +107,29 @@ export class Pacer implements KeyedState {
     const { ramp, tracker } = this;
     const { room, window } = tracker.tightest(time);
     ramp.release(time, this.queue.size, Math.max(0, room - ++this.unsent), window);
-    const { round } = ramp;
-    const { pauses } = tracker;
-    let sent: Sent | undefined;
-    return {
-      confirm: () => {
-        const later = now();
-        tracker.advance(later);
-        return tracker.pauses === pauses && !this.isHeldBack(later);
-      },
-      giveBack: () => {
-        this.unsent--;
-        ramp.onEnd(round, false);
-        this.serve(now());
-      },
-      onSend: () => {
-        this.unsent--;
-        sent = tracker.send(now());
-      },
-      onEnd: (response) => {
-        ramp.onEnd(round, true);
-        if (sent !== undefined) this.onEnd(request, sent, response);
-      },
-    };
+    return new PacedPermit(this, request, ramp.round, tracker.pauses);
   }
 
-  private onEnd(request: HttpRequest, sent: Sent, response: HttpResponse | undefined): void {
+  /** Whether a permit still holds that was given when there had been this many pauses. */
+  confirm(pauses: number): boolean {
+    const time = now();
+    this.tracker.advance(time);
+    return this.tracker.pauses === pauses && !this.isHeldBack(time);
+  }
+
+  giveBack(round: number): void {
+    this.unsent--;
+    this.ramp.onEnd(round, false);
+    this.serve(now());
+  }
+
+  onSend(): Sent {
+    this.unsent--;
+    return this.tracker.send(now());
+  }
+
+  onEnd(request: HttpRequest, round: number, sent: Sent, response: HttpResponse | undefined): void {
+    this.ramp.onEnd(round, true);
     let announcement: Announcement | undefined;
     try {
       announcement = response && announcementOf(request, response, this.context.settings.read);
@@ -147,14 +144,15 @@ export class Pacer implements KeyedState {
   private learn(sent: Sent, announcement: Announcement | undefined): void {
     const { queue, tracker } = this;
     const time = (this.usedAt = now());
-    const expected = (): number => tracker.waitFor(this.unsent + queue.size - 1, time);
-    const before = expected();
-    tracker.end(sent, announcement, time);
     if (queue.size === 0) {
+      tracker.end(sent, announcement, time);
       this.ramp.onIdle();
       return;
     }
-    if (expected() > before + NOTABLE_DELAY) this.rejectOverdue(time);
+    const ahead = this.unsent + queue.size - 1;
+    const before = tracker.waitFor(ahead, time);
+    tracker.end(sent, announcement, time);
+    if (tracker.waitFor(ahead, time) > before + NOTABLE_DELAY) this.rejectOverdue(time);
     this.serve(time);
   }
 
@@ -164,5 +162,32 @@ export class Pacer implements KeyedState {
       const wait = tracker.waitFor(this.unsent + ahead, time);
       return wait > 0 && time + wait > giveUpAt ? context.tooLong(request, wait, tracker.isPaused(time)) : undefined;
     });
+  }
+}
+
+class PacedPermit implements Permit {
+  private sent: Sent | undefined = undefined;
+
+  constructor(
+    private readonly pacer: Pacer,
+    private readonly request: HttpRequest,
+    private readonly round: number,
+    private readonly pauses: number,
+  ) {}
+
+  confirm(): boolean {
+    return this.pacer.confirm(this.pauses);
+  }
+
+  giveBack(): void {
+    this.pacer.giveBack(this.round);
+  }
+
+  onSend(): void {
+    this.sent = this.pacer.onSend();
+  }
+
+  onEnd(response: HttpResponse | undefined): void {
+    if (this.sent !== undefined) this.pacer.onEnd(this.request, this.round, this.sent, response);
   }
 }

@@ -14,6 +14,7 @@ export interface StatedQuota {
 /** A longer value is ignored, which bounds the work of parsing it and the names that are kept. */
 const LONGEST_VALUE = 1024;
 const REMAINING = /^((?:x-)?rate-?limit-)remaining(-.{1,64})?$/;
+const SHORTEST_REMAINING = 'ratelimit-remaining'.length;
 const DECIMAL = /^\d+(?:\.\d+)?$/;
 const ISO_DATE = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/i;
 const GO_DURATION = /^(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+(?:\.\d+)?)ms)?$/;
@@ -28,7 +29,7 @@ export function statedQuotas(headers: HttpHeaders): StatedQuota[] {
   const quotas = headers.has('ratelimit') ? fromRateLimitField(headers) : [];
   const timeUntil = countdownFor(headers);
   for (const name of Object.keys(headers.values)) {
-    const match = REMAINING.exec(name);
+    const match = name.length < SHORTEST_REMAINING ? null : REMAINING.exec(name);
     if (match !== null) quotas.push(fromFamily(headers, match[1] ?? '', match[2] ?? '', timeUntil));
   }
   return quotas;
