@@ -7,12 +7,10 @@ import { type Call, callOf } from './call.js';
 import { Settlement } from './settlement.js';
 
 /** Runs the call's clock and watches its signals until there is an answer, with its body unless the caller streams it. */
-export const deadline: HttpHandlerFn = (request, next) =>
-  new Promise((resolve, reject) => {
-    const call = callOf(request);
-    call.lifetime.hold();
-    new CallSettlement(request, resolve, reject, (answer) => finish(call, request, answer)).run(next);
-  });
+export const deadline: HttpHandlerFn = (request, next) => {
+  callOf(request).lifetime.hold();
+  return new CallSettlement(request).run(next);
+};
 
 class CallSettlement extends Settlement {
   private reading: HttpResponse | undefined = undefined;
@@ -33,6 +31,10 @@ class CallSettlement extends Settlement {
   override fail(error: unknown): void {
     this.reading?.discard();
     super.fail(error);
+  }
+
+  protected override onSettle(answer: HttpResponse | undefined): void {
+    finish(callOf(this.request), this.request, answer);
   }
 }
 

@@ -1,6 +1,8 @@
 import type { HttpNext } from '../message/http-handler.js';
 import type { HttpRequest } from '../message/http-request.js';
 import type { HttpResponse } from '../message/http-response.js';
+import type { Cancellation, CancelListener } from '../support/cancellation.js';
+import { type Continuation, continueWith } from './continuation.js';
 
 /**
  * Sends a request on, and calls `release` once: when it settles, or when it is cancelled. Cancellation counts because a
@@ -12,16 +14,35 @@ export function withLease(request: HttpRequest, next: HttpNext, release: () => v
     release();
     return Promise.reject(cancellation.reason);
   }
-  let held = true;
-  const end = (): void => {
-    if (!held) return;
-    held = false;
-    cancellation.unsubscribe(listener);
-    release();
-  };
-  const listener = { onCancel: end };
-  cancellation.subscribe(listener);
-  const sending = next(request);
-  sending.then(end, end);
-  return sending;
+  const lease = new Lease(cancellation, release);
+  cancellation.subscribe(lease);
+  return continueWith(next(request), lease);
+}
+
+class Lease implements Continuation, CancelListener {
+  private held = true;
+
+  constructor(
+    private readonly cancellation: Cancellation,
+    private readonly release: () => void,
+  ) {}
+
+  onResponse(): undefined {
+    this.end();
+  }
+
+  onError(): undefined {
+    this.end();
+  }
+
+  onCancel(): void {
+    this.end();
+  }
+
+  private end(): void {
+    if (!this.held) return;
+    this.held = false;
+    this.cancellation.unsubscribe(this);
+    this.release();
+  }
 }

@@ -9,7 +9,7 @@ import { isReplayable, type Payload } from './body/payload.js';
 import { readPayload } from './body/payload-bytes.js';
 import { curlCommand } from './curl/curl-command.js';
 import { declareFailure, type HttpRequestFailure } from './declared-failure.js';
-import type { HttpHeaders, HttpHeadersInit } from './http-headers.js';
+import { type HeaderValues, HttpHeaders, type HttpHeadersInit } from './http-headers.js';
 import type { RequestCall } from './request-call.js';
 import {
   changeBody,
@@ -29,6 +29,9 @@ const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'D
 const timeoutRule = duration({ zero: true });
 const limitsRule = overrides({ signal: signalRule, timeout: timeoutRule });
 const detachRule = overrides({ timeout: timeoutRule });
+
+/** A copy that nobody else has seen yet. */
+type Unfinished = { -readonly [Key in keyof HttpRequest]: HttpRequest[Key] };
 
 /** What `request.with()` can change. */
 export interface HttpRequestChanges {
@@ -197,9 +200,27 @@ export class HttpRequest {
     return Object.assign(new HttpRequest(this), changes);
   }
 
+  /** @internal The commonest copies have methods of their own, since `derive` is slow with its many shapes of `changes`. */
+  withCancellation(cancellation: Cancellation): HttpRequest {
+    const copy: Unfinished = new HttpRequest(this);
+    copy.cancellation = cancellation;
+    return copy;
+  }
+
+  /** @internal A copy with headers that are already valid. */
+  withHeaderValues(values: HeaderValues): HttpRequest {
+    const copy: Unfinished = new HttpRequest(this);
+    copy.headers = HttpHeaders.of(values);
+    return copy;
+  }
+
   /** @internal A copy that is sent elsewhere, while its response keeps the URL that the caller knows. */
   routeTo(origin: string, path: string): HttpRequest {
-    return this.derive({ origin, path, logicalUrl: this.logicalUrl ?? this.url });
+    const copy: Unfinished = new HttpRequest(this);
+    copy.origin = origin;
+    copy.path = path;
+    copy.logicalUrl ??= this.url;
+    return copy;
   }
 
   /**

@@ -73,7 +73,12 @@ export class Cancellation implements CancelListener {
 
   /** A cancellation that follows this one, and can also be cancelled alone. `timeout` can only bring its deadline forward. */
   child(timeout?: number): Cancellation {
-    const limit = timeout === undefined ? this.limit : Math.min(this.limit, now() + timeout);
+    return this.until(timeout === undefined ? Infinity : now() + timeout);
+  }
+
+  /** A child whose deadline is no later than the clock time `dueAt`. */
+  until(dueAt: number): Cancellation {
+    const limit = Math.min(this.limit, dueAt);
     const child = new Cancellation(Math.min(this.deadline, limit), limit);
     if (this.reason === undefined) this.subscribe(child);
     else child.reason = this.reason;

@@ -2,7 +2,6 @@ import { HttpRequestException } from '../../errors/http-request-exception.js';
 import { copyValues } from '../../message/header-merge.js';
 import { noteSpelling } from '../../message/header-spelling.js';
 import type { HttpNext } from '../../message/http-handler.js';
-import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { type Identity, TokenError } from './token.js';
@@ -30,5 +29,5 @@ export function withHeader(request: HttpRequest, written: string, value: string)
   const values = copyValues(request.headers);
   values[name] = value;
   noteSpelling(values, name, written);
-  return request.derive({ headers: HttpHeaders.of(values) });
+  return request.withHeaderValues(values);
 }

@@ -1,3 +1,4 @@
+import { continueWith } from '../../call/continuation.js';
 import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { failAuthentication, withHeader } from './authorize.js';
@@ -20,9 +21,9 @@ export function sendWithToken(
 }
 
 function send(tokens: TokenStore, caller: Caller, next: HttpNext, token: string): Promise<HttpResponse> {
-  return next(withHeader(caller.request, 'authorization', token)).then((response) =>
-    response.status === 401 ? replay(tokens, caller, next, token, response) : response,
-  );
+  return continueWith(next(withHeader(caller.request, 'authorization', token)), {
+    onResponse: (response) => (response.status === 401 ? replay(tokens, caller, next, token, response) : undefined),
+  });
 }
 
 async function replay(

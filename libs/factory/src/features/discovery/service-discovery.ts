@@ -1,11 +1,11 @@
 import { callOf } from '../../call/call.js';
 import type { ClientScope } from '../../call/client-scope.js';
+import { continueWith } from '../../call/continuation.js';
 import type { Feature, FeatureState } from '../../call/feature.js';
 import { withLease } from '../../call/lease.js';
 import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
 import { HttpRequestException } from '../../errors/http-request-exception.js';
 import type { HttpHandlerFn, HttpNext } from '../../message/http-handler.js';
-import { HttpHeaders } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import type { Target } from '../../message/url/url.js';
@@ -82,8 +82,8 @@ export class ServiceDiscovery implements FeatureState {
     const service = request.foreign ? undefined : this.services.get(request.origin);
     const endpoint = service?.tiers[0]?.[0];
     if (service === undefined || endpoint === undefined) return this.breaker.refusal(passedThrough(request));
-    if (service.tiers.some((tier) => tier.some(({ origin }) => this.breaker?.refuses(request, origin) === false)))
-      return undefined;
+    for (const tier of service.tiers)
+      for (const { origin } of tier) if (!this.breaker.refuses(request, origin)) return undefined;
     // A refused request must still drive the refresh, which may find new endpoints.
     return service.use() === undefined ? this.breaker.refusal(routed(request, endpoint)) : undefined;
   }
@@ -143,20 +143,19 @@ export class ServiceDiscovery implements FeatureState {
     if (endpoint === undefined) return next(passedThrough(request));
     const hasty = isHasty(request);
     enter(endpoint, hasty, time);
-    return withLease(routed(request, endpoint), next, () => leave(endpoint, hasty)).then(
-      (response) => {
-        if (hasty && isBudgetStatus(request, response.status)) return response;
+    const sending = withLease(routed(request, endpoint), next, () => leave(endpoint, hasty));
+    return continueWith(sending, {
+      onResponse: (response): undefined => {
+        if (hasty && isBudgetStatus(request, response.status)) return;
         record(service, endpoint, isTransientStatus(response.status) ? 'failure' : 'answer', time);
         this.choice.noteRedirect(request, response);
-        return response;
       },
-      (error: unknown) => {
-        if (hasty && isBudgetTimeout(request, error, hasty)) throw error;
+      onError(error): undefined {
+        if (hasty && isBudgetTimeout(request, error, hasty)) return;
         record(service, endpoint, outcomeOf(request, error), time);
         if (isUnreachable(error)) service.refreshSoon();
-        throw error;
       },
-    );
+    });
   }
 }
 
@@ -176,7 +175,7 @@ function routed(request: HttpRequest, { origin, prefix, host }: Endpoint): HttpR
   const copy = request.routeTo(origin, prefix + request.path);
   const { values } = request.headers;
   if (host === undefined || values.host !== undefined) return copy;
-  return copy.derive({ headers: HttpHeaders.of({ ...values, host }) });
+  return copy.withHeaderValues({ ...values, host });
 }
 
 function passedThrough(request: HttpRequest): HttpRequest {

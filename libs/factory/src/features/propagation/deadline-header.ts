@@ -4,7 +4,7 @@ import { leastStatedDeadline } from '../../call/shared-request.js';
 import { copyValues, headerIn } from '../../message/header-merge.js';
 import { noteSpelling } from '../../message/header-spelling.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
-import { HttpHeaders, type HttpHeadersInit } from '../../message/http-headers.js';
+import type { HttpHeadersInit } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import { now } from '../../support/clock.js';
 import { formatOf } from './deadline-formats.js';
@@ -52,7 +52,7 @@ export function deadlineHeader(written: string, own: HttpHeadersInit): DeadlineH
       values[name] = print(Math.max(1, Math.floor(left)));
       noteSpelling(values, name, written);
       sentDeadline.set(request.call, least === undefined);
-      return next(request.derive({ headers: HttpHeaders.of(values) }));
+      return next(request.withHeaderValues(values));
     },
   };
 }

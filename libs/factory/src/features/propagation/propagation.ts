@@ -6,7 +6,7 @@ import { CORRELATION_HEADERS, correlationIdIn, traceIdIn, usableId } from '../..
 import { copyValues, filterHeaders, isHeaderValue, layerHeaders } from '../../message/header-merge.js';
 import { noteSpelling } from '../../message/header-spelling.js';
 import type { HttpHandlerFn } from '../../message/http-handler.js';
-import { HttpHeaders, type HttpHeadersInit } from '../../message/http-headers.js';
+import type { HeaderValues, HttpHeadersInit } from '../../message/http-headers.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import type { OriginPolicy } from '../../message/url/origin-policy.js';
 import { authFeature } from '../auth/auth.js';
@@ -66,32 +66,38 @@ function propagationStep(settings: PropagateSettings, { origins, headers: own }:
     return !setByCall.includes(name);
   }
 
+  function set(values: Record<string, HeaderValues[string]>, name: string, value: string): void {
+    values[name] = value;
+    noteSpelling(values, name, spellings.get(name) ?? name);
+  }
+
   return (request, next) => {
     const call = callOf(request);
     const inbound = InboundContext.current();
     const values = copyValues(request.headers);
     const setByCall = namesIn(call.settings.headers);
     const traceId = inbound && traceIdIn(inbound.headers);
-    const set = (name: string, value: string): void => {
-      values[name] = value;
-      noteSpelling(values, name, spellings.get(name) ?? name);
-    };
     if (inbound !== undefined) {
+      const { headers } = inbound;
       for (const name of namesFor(request)) {
         // W3C Trace Context: with no valid parent, the next service must start a new trace with no state.
-        if (traceId === undefined && TRACE_CONTEXT.includes(name)) continue;
-        const value = inbound.headers.get(name);
-        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, setByCall, name)) set(name, value);
+        if (headers.values[name] === undefined || (traceId === undefined && TRACE_CONTEXT.includes(name))) continue;
+        const value = headers.get(name);
+        if (value !== undefined && isHeaderValue(value) && mayPropagate(request, setByCall, name))
+          set(values, name, value);
       }
     }
     if (idHeader !== undefined && mayPropagate(request, setByCall, idHeader))
-      set(idHeader, usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID());
-    const headers = HttpHeaders.of(values);
-    sentTraceId.set(call, traceId ?? inbound?.correlationId ?? traceIdIn(headers) ?? correlationIdIn(headers));
+      set(values, idHeader, usableId(inbound?.headers.get(idHeader)) ?? inbound?.correlationId ?? randomUUID());
+    const copy = request.withHeaderValues(values);
+    sentTraceId.set(
+      call,
+      traceId ?? inbound?.correlationId ?? traceIdIn(copy.headers) ?? correlationIdIn(copy.headers),
+    );
     const signal = settings.signal ? inbound?.signal : undefined;
     if (signal !== undefined) call.lifetime.watch(signal);
     const { reason } = request.cancellation;
-    return reason === undefined ? next(request.derive({ headers })) : Promise.reject(reason);
+    return reason === undefined ? next(copy) : Promise.reject(reason);
   };
 }
 

@@ -2,6 +2,7 @@ import { constants } from 'node:http2';
 import type { Attempt, ConnectionWait } from '../../call/attempts.js';
 import { ORDINARY_WAIT } from '../../call/budget.js';
 import { callOf } from '../../call/call.js';
+import { continueWith, type Replacement } from '../../call/continuation.js';
 import { credentialTrails } from '../../call/credential-trail.js';
 import { codeOf } from '../../errors/error-code.js';
 import { HttpProtocolException } from '../../errors/failure-exceptions.js';
@@ -109,37 +110,31 @@ export class SocketHandler {
     credentialTrails.get(receiver.request)?.certificate.note(connector.certificateId, true);
     connection.send(receiver, upload);
     // A resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
-    return receiver.response.then(
-      (response) =>
-        response.status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, response, resend) : response,
-      (error: unknown) => {
+    return continueWith(receiver.response, {
+      onResponse: ({ status }) =>
+        status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, resend) : undefined,
+      onError: (error) => {
         if (reused && wasSilent(receiver, error, sentAt)) pool.onSilence(connection, sentAt);
         if (!requiresHttp1(error))
-          return this.onFailure(connection instanceof Http1Connection, reused, receiver, error, resend);
-        if (pool.route.http2 === 'prior-knowledge') throw error;
-        return this.onHttp1Required(receiver, error, resend);
+          return this.onFailure(connection instanceof Http1Connection, reused, receiver, resend);
+        return pool.route.http2 === 'prior-knowledge' ? undefined : this.onHttp1Required(receiver, resend);
       },
-    );
+    });
   }
 
   /** The server has not acted on the request, so any method may go again on another connection (RFC 9110 §15.5.20). */
-  private onMisdirected(
-    connection: PooledConnection,
-    { request }: Receiver,
-    response: HttpResponse,
-    resend: Resend,
-  ): HttpResponse | Promise<HttpResponse> {
+  private onMisdirected(connection: PooledConnection, { request }: Receiver, resend: Resend): Replacement {
     connection.retire();
-    if (resend.misdirected || resend.count === MAX_RESENDS || !request.replayable) return response;
+    if (resend.misdirected || resend.count === MAX_RESENDS || !request.replayable) return undefined;
     const next = { count: resend.count + 1, newConnection: true, misdirected: true };
     return this.send(request, callOf(request).beginSend(request), next);
   }
 
   /** In a GOAWAY, this code also ends requests that the server has accepted, and may have acted on. */
-  private onHttp1Required({ request, status, lost }: Receiver, error: unknown, resend: Resend): Promise<HttpResponse> {
+  private onHttp1Required({ request, status, lost }: Receiver, resend: Resend): Replacement {
     this.pools.useHttp1(request);
     const safe = status === 0 && (lost === 'unsent' || request.idempotent);
-    if (!safe || resend.count === MAX_RESENDS || !request.replayable) throw error;
+    if (!safe || resend.count === MAX_RESENDS || !request.replayable) return undefined;
     return this.send(request, callOf(request).beginSend(request), { ...resend, count: resend.count + 1 });
   }
 
@@ -147,12 +142,11 @@ export class SocketHandler {
     http1: boolean,
     reused: boolean,
     { request, attempt, lost }: Receiver,
-    error: unknown,
     resend: Resend,
-  ): Promise<HttpResponse> {
+  ): Replacement {
     const neverWritten = http1 && lost === 'unsent';
     const safe = lost === 'unsent' ? reused || !http1 : lost === 'unanswered' && reused && request.idempotent;
-    if (!safe || resend.count === MAX_RESENDS || !(neverWritten || request.replayable)) throw error;
+    if (!safe || resend.count === MAX_RESENDS || !(neverWritten || request.replayable)) return undefined;
     // If one HTTP/1.1 connection was stale, the others may be too.
     const next = { ...resend, count: resend.count + 1, newConnection: http1 };
     if (!neverWritten) return this.send(request, callOf(request).beginSend(request), next);

@@ -1,4 +1,5 @@
 import type { ClientScope } from '../../../call/client-scope.js';
+import { type Continuation, continueWith } from '../../../call/continuation.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
 import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
@@ -122,7 +123,7 @@ export class AdaptiveConcurrency implements FeatureState {
 }
 
 /** Reports a request's end once: when it settles, or when it is cancelled, since a handler further in may never settle. */
-class ObservedFlight implements Flight, CancelListener {
+class ObservedFlight implements Flight, Continuation, CancelListener {
   previous: Flight | undefined = undefined;
   next: Flight | undefined = undefined;
   overtaken = false;
@@ -138,12 +139,15 @@ class ObservedFlight implements Flight, CancelListener {
   run(next: HttpNext): Promise<HttpResponse> {
     this.load.begin(this);
     this.request.cancellation.subscribe(this);
-    const sending = next(this.request);
-    sending.then(
-      ({ status }) => this.end(status < 500 && status !== 429 ? 'answer' : 'other'),
-      (error: unknown) => this.onCancel(error),
-    );
-    return sending;
+    return continueWith(next(this.request), this);
+  }
+
+  onResponse({ status }: HttpResponse): undefined {
+    this.end(status < 500 && status !== 429 ? 'answer' : 'other');
+  }
+
+  onError(error: unknown): undefined {
+    this.onCancel(error);
   }
 
   onCancel(reason: unknown): void {

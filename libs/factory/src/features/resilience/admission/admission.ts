@@ -1,19 +1,16 @@
-import { CallSlot } from '../../../call/call.js';
 import type { ClientScope } from '../../../call/client-scope.js';
+import { continueWith } from '../../../call/continuation.js';
 import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
-import type { CancelListener } from '../../../support/cancellation.js';
 import type { ResilienceEvent } from '../resilience-events.js';
-import { type Gate, type Permit, PERMIT_LAPSED } from './gate.js';
+import type { Gate, Permit } from './gate.js';
+import { Ticket } from './ticket.js';
 
 /** Knows which requests a circuit breaker further in would refuse. */
 export interface BreakerCheck {
   refusal(request: HttpRequest): Error | undefined;
 }
-
-/** The tickets of a call's requests that are between the two steps. */
-const unsent = new CallSlot<Set<Ticket>>();
 
 /**
  * Runs pacing and the rate limit, in two steps. A request waits for its permits in the first, where it holds nothing
@@ -33,9 +30,8 @@ export class Admission {
 
   /** The second step. */
   readonly confirmStep: HttpHandlerFn = (request, next) => {
-    for (const ticket of unsent.get(request.call) ?? [])
-      if (ticket.request.context === request.context) return ticket.send(request, next);
-    return next(request);
+    const ticket = Ticket.unsentFor(request);
+    return ticket === undefined ? next(request) : ticket.send(request, next);
   };
 
   /** The scope to give the breaker. When it reports an opening, the waiting requests that it would refuse fail at once. */
@@ -48,77 +44,29 @@ export class Admission {
     return { name: scope.name, logger: scope.logger, emit };
   }
 
-  private async admit(request: HttpRequest, next: HttpNext, returning: boolean): Promise<HttpResponse> {
-    if (request.cancellation.reason !== undefined) throw request.cancellation.reason;
-    const ticket = new Ticket(request);
-    let response: HttpResponse | undefined;
+  private admit(request: HttpRequest, next: HttpNext, returning: boolean): Promise<HttpResponse> {
+    if (request.cancellation.reason !== undefined) return Promise.reject(request.cancellation.reason);
+    const ticket = new Ticket(request, () => this.admit(request, next, true));
+    return continueWith(this.passGates(ticket, next, returning), ticket);
+  }
+
+  /** Takes a permit at each gate that the ticket has none for, and sends its request on. `awaited` has just come. */
+  private passGates(ticket: Ticket, next: HttpNext, returning: boolean, awaited?: Permit): Promise<HttpResponse> {
+    const { gates } = this;
+    const { request } = ticket;
     try {
-      for (const gate of this.gates) {
+      if (awaited !== undefined) ticket.add(awaited);
+      while (ticket.size < gates.length) {
         const refusal = this.breakers?.refusal(request);
         if (refusal !== undefined) throw refusal;
-        const permit = gate.acquire(request, returning);
-        ticket.add(permit instanceof Promise ? await permit : permit);
+        const permit = (gates[ticket.size] as Gate).acquire(request, returning);
+        if (permit instanceof Promise) return permit.then((given) => this.passGates(ticket, next, returning, given));
+        ticket.add(permit);
       }
-      return (response = await next(ticket.request));
+      return next(request);
     } catch (error) {
-      if (error !== PERMIT_LAPSED) throw error;
-    } finally {
-      ticket.end(response);
-    }
-    return this.admit(request, next, true);
-  }
-}
-
-/** The permits of one attempt. */
-class Ticket implements CancelListener {
-  readonly request: HttpRequest;
-  private readonly permits: Permit[] = [];
-  private readonly siblings: Set<Ticket>;
-  private sent = false;
-  private ended = false;
-
-  constructor(request: HttpRequest) {
-    this.siblings = unsent.get(request.call) ?? new Set();
-    unsent.set(request.call, this.siblings);
-    // The second step finds a ticket by its request's context object, so parallel requests of one call each need their own.
-    this.request = this.siblings.size === 0 ? request : request.derive({ context: { ...request.context } });
-    this.siblings.add(this);
-    request.cancellation.subscribe(this);
-  }
-
-  /** Throws if the request was cancelled just as it got the permit. */
-  add(permit: Permit): void {
-    const { reason } = this.request.cancellation;
-    if (reason === undefined) return void this.permits.push(permit);
-    permit.giveBack();
-    throw reason;
-  }
-
-  async send(request: HttpRequest, next: HttpNext): Promise<HttpResponse> {
-    for (const permit of this.permits) {
-      const holds = permit.confirm();
-      if (!(holds instanceof Promise ? await holds : holds)) throw PERMIT_LAPSED;
-    }
-    if (request.cancellation.reason !== undefined) throw request.cancellation.reason;
-    this.sent = true;
-    this.siblings.delete(this);
-    for (const permit of this.permits) permit.onSend?.();
-    return next(request);
-  }
-
-  /** Cancellation ends the ticket too, because a handler further in may never settle. */
-  onCancel(): void {
-    this.end(undefined);
-  }
-
-  end(response: HttpResponse | undefined): void {
-    if (this.ended) return;
-    this.ended = true;
-    this.siblings.delete(this);
-    this.request.cancellation.unsubscribe(this);
-    for (const permit of this.permits) {
-      if (this.sent) permit.onEnd?.(response);
-      else permit.giveBack();
+      ticket.end(undefined);
+      return Promise.reject(error as Error);
     }
   }
 }

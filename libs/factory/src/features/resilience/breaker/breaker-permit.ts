@@ -1,5 +1,6 @@
 import type { Attempt } from '../../../call/attempts.js';
 import { callOf } from '../../../call/call.js';
+import { type Continuation, continueWith, type Replacement } from '../../../call/continuation.js';
 import { untilCancelled } from '../../../call/settlement.js';
 import type { HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
@@ -18,7 +19,7 @@ import { type Verdict, verdictOn, verdictOnStatus } from '../verdict.js';
 import type { AdmittedAttempt, Circuit, Entry } from './circuit.js';
 
 /** Lets one attempt through a circuit, and reports how it ended. */
-export class BreakerPermit implements AdmittedAttempt {
+export class BreakerPermit implements AdmittedAttempt, Continuation {
   readonly generation: number;
   timedOut = false;
   delivered = true;
@@ -31,30 +32,32 @@ export class BreakerPermit implements AdmittedAttempt {
     readonly request: HttpRequest,
     readonly entry: Entry,
     readonly startedAt: number,
+    private readonly isFailure: OutcomePredicate | undefined,
   ) {
     this.generation = circuit.generation;
     this.hasty = isHasty(request);
     this.earlier = callOf(request).attempts.last;
   }
 
-  run(next: HttpNext, isFailure: OutcomePredicate | undefined): Promise<HttpResponse> {
+  run(next: HttpNext): Promise<HttpResponse> {
     const { request } = this;
     // A probe must end on cancellation, or a handler that never settles would hold back the next one.
-    const sending = this.entry === 'probe' ? untilCancelled(request, next) : next(request);
-    return sending.then(
-      (response) => {
-        const excused = isBudgetStatus(request, response.status) && this.onBudgetFailure();
-        if (isFailure !== undefined && !excused) return this.classify(isFailure, answered(request, response));
-        this.leave(excused ? 'ignored' : verdictOnStatus(response.status));
-        return response;
-      },
-      (error: unknown) => {
-        const outcome = this.outcomeOf(error);
-        if (isFailure !== undefined && outcome !== undefined) return this.classify(isFailure, outcome);
-        this.leave(verdictOn(outcome));
-        throw error;
-      },
-    );
+    return continueWith(this.entry === 'probe' ? untilCancelled(request, next) : next(request), this);
+  }
+
+  onResponse(response: HttpResponse): Replacement {
+    const { request, isFailure } = this;
+    const excused = isBudgetStatus(request, response.status) && this.onBudgetFailure();
+    if (isFailure !== undefined && !excused) return this.classify(isFailure, answered(request, response));
+    this.leave(excused ? 'ignored' : verdictOnStatus(response.status));
+    return undefined;
+  }
+
+  onError(error: unknown): Replacement {
+    const outcome = this.outcomeOf(error);
+    if (this.isFailure !== undefined && outcome !== undefined) return this.classify(this.isFailure, outcome);
+    this.leave(verdictOn(outcome));
+    return undefined;
   }
 
   private outcomeOf(error: unknown): AttemptOutcome | undefined {

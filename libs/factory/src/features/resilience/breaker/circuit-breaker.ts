@@ -40,7 +40,7 @@ export class CircuitBreaker implements FeatureState {
     const entry = circuit.entryFor(request, time);
     if (entry === undefined) return Promise.reject(this.refuse(request, circuit, time));
     circuit.enter(entry, time);
-    return new BreakerPermit(circuit, request, entry, time).run(next, this.settings.isFailure);
+    return new BreakerPermit(circuit, request, entry, time, this.settings.isFailure).run(next);
   };
 
   /** The counted `CircuitOpen` exception, if the request would be refused right now. It takes no probe. */

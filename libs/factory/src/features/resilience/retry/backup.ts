@@ -1,4 +1,5 @@
 import { callOf } from '../../../call/call.js';
+import { continueWith } from '../../../call/continuation.js';
 import { Settlement } from '../../../call/settlement.js';
 import { HttpCanceledException } from '../../../errors/failure-exceptions.js';
 import type { HttpNext } from '../../../message/http-handler.js';
@@ -60,23 +61,17 @@ export class BackedUpRequest {
   }
 
   run(): Promise<HttpResponse> {
-    return new Promise((resolve, reject) => {
-      const request = this.original.derive({ cancellation: this.first });
-      const settlement = new Settlement(request, resolve, reject, (response) => this.onEnd(response));
-      this.schedule(settlement, this.delay);
-      settlement.run((first) => this.sendFirst(first));
-    });
+    const settlement = new FirstAttempt(this.original.withCancellation(this.first), (response) => this.onEnd(response));
+    this.schedule(settlement, this.delay);
+    return settlement.run((first) => this.sendFirst(first));
   }
 
   /** A failure waits for a copy that is under way, which is nearer to an answer than a retry would be. */
   private sendFirst(request: HttpRequest): Promise<HttpResponse> {
-    return this.next(request).then(
-      (response) => (this.copy && isTransientStatus(response.status) ? this.copy.then(() => response) : response),
-      async (error: unknown) => {
-        await this.copy;
-        throw error;
-      },
-    );
+    return continueWith(this.next(request), {
+      onResponse: (response) => (isTransientStatus(response.status) ? this.copy?.then(() => response) : undefined),
+      onError: (error) => this.copy?.then(() => Promise.reject(error as Error)),
+    });
   }
 
   private schedule(settlement: Settlement, delay: number): void {
@@ -149,6 +144,19 @@ export class BackedUpRequest {
     const { call, cancellation } = this.original;
     cancellation.unsubscribe(loser);
     loser.cancel(call.fail(HttpCanceledException, 'another attempt ended the call first', {}));
+  }
+}
+
+class FirstAttempt extends Settlement {
+  constructor(
+    request: HttpRequest,
+    private readonly onEnd: (response: HttpResponse | undefined) => void,
+  ) {
+    super(request);
+  }
+
+  protected override onSettle(response: HttpResponse | undefined): void {
+    this.onEnd(response);
   }
 }
 

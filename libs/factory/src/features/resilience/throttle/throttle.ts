@@ -1,4 +1,5 @@
 import type { ClientScope } from '../../../call/client-scope.js';
+import { continueWith } from '../../../call/continuation.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
 import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
@@ -31,7 +32,7 @@ export class Throttle implements FeatureState {
     const shedding = this.sheddingAt(request.origin);
     if (shedding !== undefined) return this.admit(shedding, request, next);
     const hasty = isHasty(request);
-    return next(request).then((response) => this.record(request, response, hasty));
+    return continueWith(next(request), { onResponse: (response) => this.record(request, response, hasty) });
   };
 
   /** Whether this request would be refused now if it went to `origin`. */
@@ -75,11 +76,12 @@ export class Throttle implements FeatureState {
     } finally {
       if (counted) shedding.pending--;
     }
-    return this.record(request, response, hasty, route);
+    this.record(request, response, hasty, route);
+    return response;
   }
 
-  private record(request: HttpRequest, response: HttpResponse, hasty: boolean, route?: string): HttpResponse {
-    if (hasty && isBudgetStatus(request, response.status)) return response;
+  private record(request: HttpRequest, response: HttpResponse, hasty: boolean, route?: string): undefined {
+    if (hasty && isBudgetStatus(request, response.status)) return;
     const time = now();
     if (response.status !== 503) {
       this.served = true;
@@ -90,6 +92,5 @@ export class Throttle implements FeatureState {
       shedding.onAnswer(route ?? routeOf(request), false, request.attempt > 1, time);
       shedding.startIfOverloaded(time);
     }
-    return response;
   }
 }
