@@ -28,7 +28,7 @@ export { type HttpFailureInit, HttpRequestException } from './errors/http-reques
 export type { ProblemDetails, ProblemsOptions } from './errors/problem-details.js';
 export type { HttpTimings } from './errors/timings.js';
 export { type HttpResult, toResult } from './errors/to-result.js';
-export type { ApiKeyOptions, AuthOptions, BasicAuthOptions, OrUnset } from './features/auth/auth-options.js';
+export type { ApiKeyOptions, AuthOptions, BasicAuthOptions } from './features/auth/auth-options.js';
 export type { BearerToken, BearerTokenContext, BearerTokenProvider } from './features/auth/bearer-provider.js';
 export type { RefreshTokenStore, TokenExchangeOptions } from './features/auth/grant-options.js';
 export type { OAuth2Options } from './features/auth/oauth2-options.js';

@@ -24,33 +24,18 @@ export type ApiKeyOptions = ({ header: string; query?: undefined } | { query: st
   value: string | ((request: HttpRequest) => string | null | undefined | PromiseLike<string | null | undefined>);
 };
 
-/** `T`, where the required keys `K` also take `undefined`, as an environment variable's type has it. */
-export type OrUnset<T, K extends keyof T> = { [P in keyof T]: P extends K ? T[P] | undefined : T[P] };
-
-/**
- * A client's credentials: exactly one kind. A value may come straight from `process.env`: if it is `undefined`, the
- * client fails at start-up.
- */
+/** A client's credentials: exactly one kind. */
 export type AuthOptions = (
   | {
+      /** It may come straight from `process.env`: if it is `undefined`, the client fails at start-up. */
       bearer: string | ((context: BearerTokenContext) => ReturnType<BearerTokenProvider>) | undefined;
       basic?: undefined;
       apiKey?: undefined;
       oauth2?: undefined;
     }
-  | {
-      basic: OrUnset<BasicAuthOptions, 'username' | 'password'>;
-      bearer?: undefined;
-      apiKey?: undefined;
-      oauth2?: undefined;
-    }
-  | { apiKey: OrUnset<ApiKeyOptions, 'value'>; bearer?: undefined; basic?: undefined; oauth2?: undefined }
-  | {
-      oauth2: OrUnset<OAuth2Options, 'tokenUrl' | 'clientId'>;
-      bearer?: undefined;
-      basic?: undefined;
-      apiKey?: undefined;
-    }
+  | { basic: BasicAuthOptions; bearer?: undefined; apiKey?: undefined; oauth2?: undefined }
+  | { apiKey: ApiKeyOptions; bearer?: undefined; basic?: undefined; oauth2?: undefined }
+  | { oauth2: OAuth2Options; bearer?: undefined; basic?: undefined; apiKey?: undefined }
 ) & {
   /** Keeps a token for each key, such as a user or a tenant. A call with no key fails. Default: one token for all. */
   partitionBy?: ((request: HttpRequest) => string | number | null | undefined) | undefined;
