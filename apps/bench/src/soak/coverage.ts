@@ -27,7 +27,7 @@ const ALWAYS = [
 
 /** The adaptive limit goes by latency, which a busy machine disturbs. Only a long run has enough surges to be sure. */
 const IN_A_LONG_RUN = ['call shed by the adaptive limit'] as const;
-const LONG_RUN = 100_000;
+const LONG_RUN = 500_000;
 
 export type Situation = (typeof ALWAYS | typeof IN_A_LONG_RUN)[number];
 

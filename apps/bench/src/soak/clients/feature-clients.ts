@@ -18,6 +18,8 @@ type Target = Pick<Registration, 'calm'> & Pick<HttpClientOptions, 'connections'
 
 /** Small enough that entries are evicted. */
 const IN_MEMORY = { maxSize: 200_000 };
+/** Milliseconds. User clients are all busy at once, so at 200 ms they would spend much of the run connecting. */
+const LIFETIME = 1000;
 const STANDARD = { retry: { delay: 2 } };
 const FAULTS = TRANSPORT_CALLS.filter((kind) => kind !== PLAIN);
 const TOKEN_CALLS = [...TRANSPORT_CALLS, ...BUDGET_CALLS, CHALLENGED];
@@ -61,7 +63,13 @@ export function userClient(
   options: HttpClientOptions,
 ): Registration {
   const common = { name, headers: { [CLIENT_HEADER]: name }, propagate: { deadline: true }, auth: bearer(name) };
-  return { calm, weight: 1, kinds, hasUsers: true, options: { ...target, ...common, ...options } };
+  return {
+    calm,
+    weight: 1,
+    kinds,
+    hasUsers: true,
+    options: { handlerLifetime: LIFETIME, ...target, ...common, ...options },
+  };
 }
 
 function userClients(origins: readonly Origin[], coverage: Coverage): Registration[] {
