@@ -28,10 +28,12 @@ export interface CallOwner {
   readonly defaults: CallSettings;
 }
 
-interface SlotValue {
-  readonly key: symbol;
-  value: unknown;
-  readonly next: SlotValue | undefined;
+class SlotValue {
+  constructor(
+    readonly key: symbol,
+    public value: unknown,
+    readonly next: SlotValue | undefined,
+  ) {}
 }
 
 const NO_SIGNALS: readonly AbortSignal[] = [];
@@ -92,7 +94,7 @@ export class Call implements RequestCall {
 
   setSlot(key: symbol, value: unknown): void {
     const slot = this.findSlot(key);
-    if (slot === undefined) this.slots = { key, value, next: this.slots };
+    if (slot === undefined) this.slots = new SlotValue(key, value, this.slots);
     else slot.value = value;
   }
 

@@ -3,10 +3,15 @@ import type { HttpResponse } from '../message/http-response.js';
 /** Another outcome in place of the one that a continuation was given. With `undefined` the given one goes on. */
 export type Replacement = Promise<HttpResponse> | undefined;
 
-/** What a step does when the rest of the pipeline has ended. An error that it throws replaces the outcome. */
+/**
+ * What a step does when the rest of the pipeline has ended. An error that it throws replaces the outcome.
+ *
+ * Use a class or `onOutcome`, and no object literal. Under load V8 moves long-lived literals to the old heap, where a
+ * dead one keeps its whole call alive until the next full collection.
+ */
 export interface Continuation {
   onResponse(response: HttpResponse): Replacement;
-  onError?(error: unknown): Replacement;
+  onError(error: unknown): Replacement;
 }
 
 /** Takes an outcome for good. */
@@ -26,9 +31,18 @@ let newest: Chain | undefined;
  * keeps the promise from `next`, or runs `next` in another async context, must return a promise of its own.
  */
 export function continueWith(sending: Promise<HttpResponse>, continuation: Continuation): Promise<HttpResponse> {
-  if (newest?.result === sending) newest.continuations.push(continuation);
+  if (newest?.result === sending) newest.add(continuation);
   else newest = new Chain(sending, continuation);
   return newest.result;
+}
+
+/** `continueWith` for a step that has no object of its own for the request. */
+export function onOutcome(
+  sending: Promise<HttpResponse>,
+  onResponse: (response: HttpResponse) => Replacement,
+  onError?: (error: unknown) => Replacement,
+): Promise<HttpResponse> {
+  return continueWith(sending, new Callbacks(onResponse, onError));
 }
 
 /** Hands the outcome of `sending` to `consumer`. Nothing else may use `sending`. */
@@ -44,16 +58,38 @@ export function consume(sending: Promise<HttpResponse>, consumer: Consumer): voi
   );
 }
 
+class Callbacks implements Continuation {
+  constructor(
+    readonly onResponse: (response: HttpResponse) => Replacement,
+    readonly onError: (error: unknown) => Replacement = passOn,
+  ) {}
+}
+
+function passOn(): undefined {
+  return undefined;
+}
+
+class Link {
+  next: Link | undefined = undefined;
+
+  constructor(readonly continuation: Continuation) {}
+}
+
 /** The continuations of neighbouring steps, innermost first. */
 class Chain {
-  readonly continuations: Continuation[];
   readonly result: Promise<HttpResponse>;
   consumer: Consumer | undefined = undefined;
-  private position = 0;
+  /** The first that has not run yet. */
+  private pending: Link | undefined;
+  private last: Link;
 
   constructor(sending: Promise<HttpResponse>, first: Continuation) {
-    this.continuations = [first];
+    this.pending = this.last = new Link(first);
     this.result = this.await(sending);
+  }
+
+  add(continuation: Continuation): void {
+    this.last = this.last.next = new Link(continuation);
   }
 
   private await(sending: Promise<HttpResponse>): Promise<HttpResponse> {
@@ -66,11 +102,12 @@ class Chain {
 
   private run(response: HttpResponse | undefined, error: unknown): HttpResponse | Replacement {
     if (newest === this) newest = undefined;
-    const { continuations, consumer } = this;
-    while (this.position < continuations.length) {
-      const continuation = continuations[this.position++] as Continuation;
+    const { consumer } = this;
+    while (this.pending !== undefined) {
+      const { continuation } = this.pending;
+      this.pending = this.pending.next;
       try {
-        const replacement = response === undefined ? continuation.onError?.(error) : continuation.onResponse(response);
+        const replacement = response === undefined ? continuation.onError(error) : continuation.onResponse(response);
         if (replacement !== undefined) return this.await(replacement);
       } catch (thrown) {
         response = undefined;

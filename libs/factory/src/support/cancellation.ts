@@ -58,8 +58,8 @@ export class Cancellation implements CancelListener {
 
   /** Callers must check `reason` first, because a listener added after cancellation is never called. */
   subscribe(listener: CancelListener): void {
-    if (this.listeners === undefined) this.listeners = [listener];
-    else this.listeners.push(listener);
+    // V8 may put a literal in the old heap, where `[listener]` would keep an ended call until a full collection.
+    (this.listeners ??= []).push(listener);
   }
 
   unsubscribe(listener: CancelListener): void {

@@ -1,4 +1,4 @@
-import { continueWith } from '../../call/continuation.js';
+import { onOutcome } from '../../call/continuation.js';
 import type { HttpNext } from '../../message/http-handler.js';
 import type { HttpResponse } from '../../message/http-response.js';
 import { failAuthentication, withHeader } from './authorize.js';
@@ -21,9 +21,11 @@ export function sendWithToken(
 }
 
 function send(tokens: TokenStore, caller: Caller, next: HttpNext, token: string): Promise<HttpResponse> {
-  return continueWith(next(withHeader(caller.request, 'authorization', token)), {
-    onResponse: (response) => (response.status === 401 ? replay(tokens, caller, next, token, response) : undefined),
-  });
+  // V8 may put a literal such as `caller` in the old heap if it is kept, and it would then hold on to the ended call.
+  const { request, identity } = caller;
+  return onOutcome(next(withHeader(request, 'authorization', token)), (response) =>
+    response.status === 401 ? replay(tokens, { request, identity }, next, token, response) : undefined,
+  );
 }
 
 async function replay(

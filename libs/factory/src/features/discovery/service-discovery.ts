@@ -1,6 +1,6 @@
 import { callOf } from '../../call/call.js';
 import type { ClientScope } from '../../call/client-scope.js';
-import { continueWith } from '../../call/continuation.js';
+import { onOutcome } from '../../call/continuation.js';
 import type { Feature, FeatureState } from '../../call/feature.js';
 import { withLease } from '../../call/lease.js';
 import { HttpTimeoutException } from '../../errors/failure-exceptions.js';
@@ -144,18 +144,19 @@ export class ServiceDiscovery implements FeatureState {
     const hasty = isHasty(request);
     enter(endpoint, hasty, time);
     const sending = withLease(routed(request, endpoint), next, () => leave(endpoint, hasty));
-    return continueWith(sending, {
-      onResponse: (response): undefined => {
+    return onOutcome(
+      sending,
+      (response): undefined => {
         if (hasty && isBudgetStatus(request, response.status)) return;
         record(service, endpoint, isTransientStatus(response.status) ? 'failure' : 'answer', time);
         this.choice.noteRedirect(request, response);
       },
-      onError(error): undefined {
+      (error): undefined => {
         if (hasty && isBudgetTimeout(request, error, hasty)) return;
         record(service, endpoint, outcomeOf(request, error), time);
         if (isUnreachable(error)) service.refreshSoon();
       },
-    });
+    );
   }
 }
 

@@ -1,6 +1,6 @@
 import { adapterHooks } from '../../call/adapter-hooks.js';
 import { CallSlot } from '../../call/call.js';
-import { continueWith } from '../../call/continuation.js';
+import { onOutcome } from '../../call/continuation.js';
 import { type Feature, type FeatureScope, settingsOf, type StepState } from '../../call/feature.js';
 import { RequestSlot } from '../../call/request-slot.js';
 import { HttpRejectedException } from '../../errors/failure-exceptions.js';
@@ -95,9 +95,7 @@ function redirectsStep(settings: RedirectsSettings, scope: FeatureScope): HttpHa
 
   return (request, next) => {
     if (settingsOf(request, redirectsFeature) === false) return next(request);
-    return continueWith(next(request), {
-      onResponse: (response) => (isRedirect(response) ? follow(request, response, next) : undefined),
-    });
+    return onOutcome(next(request), (response) => (isRedirect(response) ? follow(request, response, next) : undefined));
   };
 }
 

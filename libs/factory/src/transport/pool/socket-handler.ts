@@ -2,7 +2,7 @@ import { constants } from 'node:http2';
 import type { Attempt, ConnectionWait } from '../../call/attempts.js';
 import { ORDINARY_WAIT } from '../../call/budget.js';
 import { callOf } from '../../call/call.js';
-import { continueWith, type Replacement } from '../../call/continuation.js';
+import { onOutcome, type Replacement } from '../../call/continuation.js';
 import { credentialTrails } from '../../call/credential-trail.js';
 import { codeOf } from '../../errors/error-code.js';
 import { HttpProtocolException } from '../../errors/failure-exceptions.js';
@@ -110,16 +110,16 @@ export class SocketHandler {
     credentialTrails.get(receiver.request)?.certificate.note(connector.certificateId, true);
     connection.send(receiver, upload);
     // A resend is chained on the promise, so that it runs in the caller's async context and not in the socket's.
-    return continueWith(receiver.response, {
-      onResponse: ({ status }) =>
-        status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, resend) : undefined,
-      onError: (error) => {
+    return onOutcome(
+      receiver.response,
+      ({ status }) => (status === MISDIRECTED_REQUEST ? this.onMisdirected(connection, receiver, resend) : undefined),
+      (error) => {
         if (reused && wasSilent(receiver, error, sentAt)) pool.onSilence(connection, sentAt);
         if (!requiresHttp1(error))
           return this.onFailure(connection instanceof Http1Connection, reused, receiver, resend);
         return pool.route.http2 === 'prior-knowledge' ? undefined : this.onHttp1Required(receiver, resend);
       },
-    });
+    );
   }
 
   /** The server has not acted on the request, so any method may go again on another connection (RFC 9110 §15.5.20). */

@@ -7,6 +7,8 @@ import type { CancelListener } from '../../../support/cancellation.js';
 import { type Linked, LinkedList } from '../../../support/linked-list.js';
 import { type Permit, PERMIT_LAPSED } from './gate.js';
 
+const NO_PERMITS: readonly Permit[] = [];
+
 /** The tickets of a call's requests that are between the two steps of admission. */
 const unsent = new CallSlot<LinkedList<Ticket>>();
 
@@ -15,7 +17,7 @@ export class Ticket implements Continuation, CancelListener, Linked<Ticket> {
   previous: Ticket | undefined = undefined;
   next: Ticket | undefined = undefined;
   readonly request: HttpRequest;
-  private permits: readonly Permit[] = [];
+  private permits = NO_PERMITS;
   private readonly siblings: LinkedList<Ticket>;
   private sent = false;
   private ended = false;
@@ -51,8 +53,7 @@ export class Ticket implements Continuation, CancelListener, Linked<Ticket> {
       permit.giveBack();
       throw reason;
     }
-    // `push` would reserve room for 17 permits in every call in flight.
-    this.permits = this.size === 0 ? [permit] : [...this.permits, permit];
+    this.permits = this.permits.concat(permit);
   }
 
   /** Confirms each permit from the one at `from`, and sends the request on. */

@@ -1,6 +1,6 @@
 import { ORDINARY_WAIT } from '../../../call/budget.js';
 import { callOf, CallSlot } from '../../../call/call.js';
-import { continueWith } from '../../../call/continuation.js';
+import { onOutcome } from '../../../call/continuation.js';
 import { InboundContext } from '../../../call/inbound-context.js';
 import { HttpTimeoutException } from '../../../errors/failure-exceptions.js';
 import type { HttpHandlerFn } from '../../../message/http-handler.js';
@@ -37,13 +37,10 @@ export function answerTimer(): HttpHandlerFn {
     const call = callOf(request);
     const budgeted = call.lifetime.budget !== undefined;
     if (budgeted || call.lifetime.parent !== undefined) upstreamTimes.set(call, times);
-    return continueWith(next(request), {
-      onResponse(response): undefined {
-        const time = now();
-        if (!isTransientStatus(response.status))
-          times.onAnswer(time - startedAt, timeAllowed(request, startedAt), time);
-        else if (budgeted) failureTime.set(call, time - startedAt);
-      },
+    return onOutcome(next(request), ({ status }): undefined => {
+      const time = now();
+      if (!isTransientStatus(status)) times.onAnswer(time - startedAt, timeAllowed(request, startedAt), time);
+      else if (budgeted) failureTime.set(call, time - startedAt);
     });
   };
 }

@@ -1,5 +1,5 @@
 import { callOf } from '../../../call/call.js';
-import { continueWith } from '../../../call/continuation.js';
+import { onOutcome } from '../../../call/continuation.js';
 import { Settlement } from '../../../call/settlement.js';
 import { HttpCanceledException } from '../../../errors/failure-exceptions.js';
 import type { HttpNext } from '../../../message/http-handler.js';
@@ -68,10 +68,11 @@ export class BackedUpRequest {
 
   /** A failure waits for a copy that is under way, which is nearer to an answer than a retry would be. */
   private sendFirst(request: HttpRequest): Promise<HttpResponse> {
-    return continueWith(this.next(request), {
-      onResponse: (response) => (isTransientStatus(response.status) ? this.copy?.then(() => response) : undefined),
-      onError: (error) => this.copy?.then(() => Promise.reject(error as Error)),
-    });
+    return onOutcome(
+      this.next(request),
+      (response) => (isTransientStatus(response.status) ? this.copy?.then(() => response) : undefined),
+      (error) => this.copy?.then(() => Promise.reject(error as Error)),
+    );
   }
 
   private schedule(settlement: Settlement, delay: number): void {

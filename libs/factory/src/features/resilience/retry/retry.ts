@@ -1,6 +1,6 @@
 import type { Attempt } from '../../../call/attempts.js';
 import { callOf } from '../../../call/call.js';
-import { continueWith } from '../../../call/continuation.js';
+import { onOutcome } from '../../../call/continuation.js';
 import type { HttpNext } from '../../../message/http-handler.js';
 import type { HttpRequest } from '../../../message/http-request.js';
 import type { HttpResponse } from '../../../message/http-response.js';
@@ -19,13 +19,14 @@ export function retry(
   backup: BackedUpRequest | undefined,
 ): Promise<HttpResponse> {
   const earlier = callOf(request).attempts.last;
-  return continueWith(backup?.run() ?? next(request), {
-    onResponse: (response) =>
+  return onOutcome(
+    backup?.run() ?? next(request),
+    (response) =>
       settings.shouldRetry === undefined && !isTransientStatus(response.status)
         ? undefined
         : retryLoop(answered(request, response), earlier, next, settings, context, backup?.copies),
-    onError: (error) => retryLoop(outcomeOf(request, error), earlier, next, settings, context, backup?.copies),
-  });
+    (error) => retryLoop(outcomeOf(request, error), earlier, next, settings, context, backup?.copies),
+  );
 }
 
 /** Makes the attempts after the first. `earlier` is the call's last attempt before the first, from another hop. A backup counts as a retry. */

@@ -1,5 +1,5 @@
 import type { ClientScope } from '../../../call/client-scope.js';
-import { continueWith } from '../../../call/continuation.js';
+import { onOutcome } from '../../../call/continuation.js';
 import type { FeatureState } from '../../../call/feature.js';
 import { type RejectionEvent, rejectLocally } from '../../../call/rejection.js';
 import type { HttpHandlerFn, HttpNext } from '../../../message/http-handler.js';
@@ -32,7 +32,7 @@ export class Throttle implements FeatureState {
     const shedding = this.sheddingAt(request.origin);
     if (shedding !== undefined) return this.admit(shedding, request, next);
     const hasty = isHasty(request);
-    return continueWith(next(request), { onResponse: (response) => this.record(request, response, hasty) });
+    return onOutcome(next(request), (response) => this.record(request, response, hasty));
   };
 
   /** Whether this request would be refused now if it went to `origin`. */
