@@ -15,3 +15,17 @@ test.each([1, 3000, 5000, 64 * 1024, 300_000])('bodies of %i bytes stay whole wh
     expect(bodies.map((body, id) => body.equals(bodyOf(id)))).toEqual(ids.map(() => true));
   }
 });
+
+// A caller may transfer a body's ArrayBuffer to a worker, or give it to a byte stream, which detaches it.
+test.each(['get', 'stream'] as const)('a small body from %s() shares no memory with another response', async (kind) => {
+  const server = await serve(({ url }) => ({ body: url }));
+  const client = makeClient({ baseUrl: server.url });
+  const memory = new Set();
+  for (let id = 0; id < 10; id++) {
+    const response = await client[kind](String(id));
+    const [bytes] = kind === 'get' ? [await response.bytes()] : await response.body.toArray();
+    expect(String(bytes)).toBe(`/${id}`);
+    memory.add(bytes.buffer);
+  }
+  expect(memory.size).toBe(10);
+});

@@ -11,7 +11,8 @@ let shared: Buffer | undefined;
 export function connectWithSharedBuffer(target: NetConnectOpts): Socket {
   const buffer = (shared ??= Buffer.allocUnsafeSlow(SIZE));
   const callback = (size: number): boolean => {
-    const chunk = Buffer.allocUnsafe(size);
+    // A body is a view of its chunk. In Node's pool it would lie beside other responses, and could not be transferred.
+    const chunk = Buffer.allocUnsafeSlow(size);
     buffer.copy(chunk, 0, 0, size);
     return socket.push(chunk);
   };
