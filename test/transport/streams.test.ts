@@ -33,6 +33,20 @@ test.each([false, true])('a reader that waits holds the server back (HTTP/2: %s)
   for await (const _chunk of body) if (sent.bytes > stalledAt + 1_000_000) break;
 });
 
+test('a slow reader of many small chunks holds the server back', async () => {
+  const piece = CHUNK.subarray(0, 1000);
+  let sent = 0;
+  function* pieces() {
+    for (;;) yield ((sent += piece.length), piece);
+  }
+  const server = await serve(nodeHandler((_, response) => void Readable.from(pieces()).pipe(response)));
+  const { body } = await makeClient().stream(server.url);
+  for (let read = 0; read < 600_000; await sleep(1)) read += body.read(piece.length)?.length ?? 0;
+  body.destroy();
+  // The kernel's buffers hold some megabytes. A read of the socket for each piece would let 39 MB through.
+  expect(sent).toBeLessThan(16 * 1024 * 1024);
+});
+
 test('leaving a loop early closes the connection', async () => {
   const { server } = await endless();
   const client = makeClient();

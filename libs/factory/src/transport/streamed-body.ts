@@ -6,6 +6,14 @@ import type { BodyCopy } from './body-copy.js';
 import type { Coding } from './coding/content-coding.js';
 import { type DecoderSource, type Sink, StreamDecoder } from './coding/stream-decoder.js';
 
+/** The source is resumed when fewer bytes than this are unread. */
+const RESUME_BELOW = 64 * 1024;
+/**
+ * Each resume lets an HTTP/1.1 socket read up to 64 KiB more, so at least as much must be taken before the next pause.
+ * Otherwise a body of small chunks would pile up in the socket's buffer.
+ */
+const PAUSE_AT = RESUME_BELOW + 64 * 1024;
+
 /** The producer of a streamed body. */
 export interface BodySource extends DecoderSource {
   /** Called when the stream is destroyed, to abort the exchange if it is still running. */
@@ -38,7 +46,7 @@ export class StreamedBody extends Readable {
     scope: AsyncResource,
     copy?: BodyCopy,
   ) {
-    super({ highWaterMark: 64 * 1024 });
+    super({ highWaterMark: RESUME_BELOW });
     this.#scope = scope;
     this.#source = source;
     this.#copy = copy;
@@ -118,6 +126,6 @@ export class StreamedBody extends Readable {
     if (this.readableLength === 0) this.#restartReadTimer();
     if (chunk.length > 0) this.#starved = false;
     this.#copy?.add(chunk);
-    return this.push(chunk);
+    return this.push(chunk) || this.readableLength < PAUSE_AT;
   }
 }
