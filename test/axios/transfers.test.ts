@@ -94,6 +94,31 @@ it.each(['upload', 'download', 'stream'])('keeps to maxRate: %s', async (directi
   expect(performance.now() - start).toBeGreaterThan(150);
 });
 
+it.each(['text', 'stream'] as const)('keeps to maxRate for a chunked body, as %s', async (responseType) => {
+  const server = await serve(
+    nodeHandler((_, response) => void Readable.from(Array(30).fill('x'.repeat(100))).pipe(response)),
+  );
+  const { axiosRef } = await dropIn({ maxRate: 10_000, responseType });
+  const start = performance.now();
+  const { data } = await axiosRef.get(server.url);
+  expect(responseType === 'stream' ? await text(data) : data).toHaveLength(3000);
+  expect(performance.now() - start).toBeGreaterThan(150);
+});
+
+it('holds the server back under maxRate, however small its chunks are', async () => {
+  const piece = Buffer.alloc(1000);
+  let sent = 0;
+  function* pieces() {
+    for (;;) yield ((sent += piece.length), piece);
+  }
+  const server = await serve(nodeHandler((_, response) => void Readable.from(pieces()).pipe(response)));
+  const { data } = await (await dropIn({ maxRate: 1_000_000, responseType: 'stream' })).axiosRef.get(server.url);
+  let read = 0;
+  for await (const chunk of data) if ((read += chunk.length) > 600_000) break;
+  // The kernel's buffers hold some megabytes. A read of the socket for each piece would let 39 MB through.
+  expect(sent).toBeLessThan(16 * 1024 * 1024);
+});
+
 it('has no size limit of its own', async () => {
   const server = await serve({ body: Buffer.alloc(33 * 1024 * 1024) });
   expect((await (await dropIn({ responseType: 'arraybuffer' })).axiosRef.get(server.url)).data.length).toBe(
