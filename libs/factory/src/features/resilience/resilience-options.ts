@@ -1,4 +1,4 @@
-import { type CallRule } from '../../call/feature.js';
+import type { CallRule } from '../../call/feature.js';
 import type { HttpRequest } from '../../message/http-request.js';
 import { OptionPath } from '../../options/option-path.js';
 import { optional, type Read, type Rule } from '../../options/option-rule.js';
