@@ -1,8 +1,7 @@
-import type { NetConnectOpts, Socket } from 'node:net';
+import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { codeOf, messageOf } from '../../errors/error-code.js';
 import type { Cancellation } from '../../support/cancellation.js';
 import { startTimer, type Timer } from '../../support/clock.js';
-import { connectWithSharedBuffer } from './read-buffer.js';
 
 // The Connection Attempt Delay of RFC 8305 §8.
 const ATTEMPT_DELAY = 250;
@@ -40,7 +39,7 @@ export function firstToConnect(targets: readonly NetConnectOpts[], cancellation:
       clearTimeout(timer);
       const target = targets[sockets.length];
       if (target === undefined) return;
-      const socket = connectWithSharedBuffer(target).unref();
+      const socket = connect(target).unref();
       if (sockets.push(socket) < targets.length) timer = startTimer(startNext, ATTEMPT_DELAY)?.unref();
       // The error listener is never removed, so that the socket has one until the connection adds its own.
       socket.on('error', failed).once('connect', () => {

@@ -67,8 +67,6 @@ export class Http1Connection implements Connection {
     socket.once('close', () => owner.onClose(this));
     // Each chunk comes here first, as undici reads it. Without the pause, the listener would start the flow by itself.
     socket.pause().on('data', (chunk: Buffer) => this.head.take(chunk));
-    // The pause also stops the reads of a socket with a shared buffer, and a spare connection must notice a close.
-    socket.read(0);
   }
 
   send(receiver: Receiver, upload: Upload): void {
