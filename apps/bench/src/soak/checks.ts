@@ -30,7 +30,7 @@ export function summaryOf({ seconds, ledger, coverage, upstream, runtimeClients,
     `Outcomes: ${listed(ledger.outcomes)}.`,
     `Events: ${listed(ledger.events)}.`,
     `Exercised: ${listed(coverage.counts)}.`,
-    `Heap and buffers after collection: ${megabytes(early)} after the first tenth, ${megabytes(late)} at the end.`,
+    `Heap and buffers after collection: ${megabytes(early)} halfway, ${megabytes(late)} at the end.`,
   ];
 }
 

@@ -29,7 +29,7 @@ export interface Findings {
   readonly watch: ProcessWatch;
   readonly upstream: UpstreamReport;
   readonly runtimeClients: number;
-  /** The heap size in bytes, after the first tenth of the calls and after the last call. */
+  /** The heap size in bytes, after half of the calls and after the last call. */
   readonly heap: readonly [number, number];
   /** The clients that still counted a slot, a permit or a stream when every call was over. */
   readonly busy: readonly HttpClientStats[];
@@ -135,7 +135,8 @@ export async function runSoak(plan: Plan, log: (line: string) => void): Promise<
     return watch.heap();
   }
 
-  const early = await driveTo(Math.ceil(calls / 10));
+  // Bounded tables, such as each client's tokens for 500 users, take long to fill, and that is no leak.
+  const early = await driveTo(Math.ceil(calls / 2));
   // A sabotaged run makes too few calls, to imitate a run that is out of time.
   const late = await driveTo(sabotage ? calls - 100 : calls);
   const busy = app.stats().filter(isBusy);
