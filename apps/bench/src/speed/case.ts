@@ -36,8 +36,10 @@ export interface Case {
   /** The case's name on the command line. */
   readonly name: string;
   readonly title: string;
-  /** How long the contestants take turns, after their warm-up. */
+  /** How long the contestants take turns in all, without their warm-ups. */
   readonly seconds: number;
+  /** Set where each slice starts a process of its own, so that one heat is enough. */
+  readonly processForEachSlice?: true;
   /** Runs one round, with all contestants at once, for a figure that does not depend on the machine's speed. */
   readonly once?: true;
   /** The first metric is the main one, and is shown with its spread. */

@@ -20,18 +20,33 @@ export interface Result {
 }
 
 const LEAST_ROUNDS = 3;
+// Two processes with the same code can differ by a tenth for as long as they live, so a goal is judged on several.
+const HEATS_FOR_A_GOAL = 5;
 
 /** Runs the contestants in turn, one at a time, so that a change in the machine's speed affects them all. */
 export async function runContest(of: Case, stage: Stage): Promise<Result> {
   const absences = of.contestants.map(({ whyAbsent }) => whyAbsent?.(stage));
   const notes = [...new Set(absences.filter((note) => note !== undefined))];
   const present = of.contestants.filter((_, index) => absences[index] === undefined);
-  const entries = present.map((contestant) => enter(contestant, stage));
+  const field = present.map((contestant): Entrant => ({ contestant, samples: [] }));
+  const heats = stage.quick || of.once || of.processForEachSlice || of.goals.length === 0 ? 1 : HEATS_FOR_A_GOAL;
+  for (let heat = 0; heat < heats; heat++) await runHeat(of, field, of.seconds / heats, stage);
+  const rows = field.map(({ contestant: { key, label, baseline }, samples }) => ({ key, label, baseline, samples }));
+  return { of, rows, notes };
+}
+
+interface Entrant {
+  readonly contestant: Contestant;
+  readonly samples: Sample[];
+}
+
+/** Starts every contestant anew, and adds its rounds to its samples. */
+async function runHeat({ once }: Case, field: readonly Entrant[], seconds: number, stage: Stage): Promise<void> {
+  const entries = field.map((entrant) => enter(entrant, stage));
   try {
     for (const { warmUp } of entries) await warmUp();
-    if (of.once) await Promise.all(entries.map(({ takeTurn }) => takeTurn()));
-    else await takeTurns(entries, of.seconds, stage);
-    return { of, rows: entries.map(({ row }) => row), notes };
+    if (once) await Promise.all(entries.map(({ takeTurn }) => takeTurn()));
+    else await takeTurns(entries, seconds, stage);
   } finally {
     await Promise.all(entries.map(({ runner }) => runner.close()));
   }
@@ -46,21 +61,17 @@ async function takeTurns(entries: readonly Entry[], seconds: number, { quick }: 
 }
 
 interface Entry {
-  readonly row: Row;
   readonly runner: Runner;
   readonly warmUp: () => Promise<void>;
   readonly takeTurn: () => Promise<void>;
 }
 
-function enter(contestant: Contestant, stage: Stage): Entry {
-  const { key, label, baseline } = contestant;
+function enter({ contestant, samples }: Entrant, stage: Stage): Entry {
   const runner = contestant.start(stage);
-  const samples: Sample[] = [];
   const rethrowWithLabel = (error: unknown): never => {
-    throw new Error(`${label}: ${(error as Error).message}`);
+    throw new Error(`${contestant.label}: ${(error as Error).message}`);
   };
   return {
-    row: { key, label, baseline, samples },
     runner,
     warmUp: () => runner.warmUp().catch(rethrowWithLabel),
     takeTurn: async () => void samples.push(await runner.slice().catch(rethrowWithLabel)),

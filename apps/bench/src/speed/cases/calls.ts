@@ -85,6 +85,7 @@ export const stream: Case = {
   name: 'stream',
   title: 'A streamed download of 1 GiB',
   seconds: 180,
+  processForEachSlice: true,
   metrics: ['throughput', 'cpuPerMib', 'memory'],
   goals: [
     {

@@ -53,6 +53,7 @@ export const load: Case = {
   name: 'load',
   title: `Loading the package once Nest has loaded, against the release ${RELEASE}`,
   seconds: 45,
+  processForEachSlice: true,
   metrics: ['load', 'start', 'firstCall'],
   contestants: [
     ...pair('esm', 'ESM', { format: 'esm', hasUndici: false }),

@@ -26,6 +26,7 @@ export const startup: Case = {
   name: 'startup',
   title: 'Loading the package and starting an app, once Nest and undici have loaded',
   seconds: 20,
+  processForEachSlice: true,
   metrics: ['total', 'load', 'start', 'memory'],
   contestants: [
     contestant('nest', 'Nest and undici alone', 0),
