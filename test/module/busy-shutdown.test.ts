@@ -1,3 +1,4 @@
+// These tests need Nest below 12.8, as in the lockfile. Later versions close the connection themselves.
 import { expect, it } from '@jest/globals';
 import { Controller, Get, type INestApplication, type NestApplicationOptions } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';

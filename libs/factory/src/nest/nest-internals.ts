@@ -157,11 +157,17 @@ export function aroundGraphqlStart(
 /**
  * Makes a global module's shutdown hooks the app's last. Call it before the first hook, when Nest fixes the order.
  * Nest 10 shuts down the module with the greatest `distance` from the root first. Later versions shut it down last,
- * and are recognised by giving every global module the distance `Number.MAX_VALUE`.
+ * and are recognised by giving every global module the distance `Number.MAX_VALUE`. From 12.8, the module with the
+ * greatest `hooksPriority` is last, whatever its distance.
  */
 export function runShutdownHooksLast(container: ModulesContainer, type: Type): void {
-  for (const module of modulesIn(container))
-    if (module.metatype === type) module.distance = module.distance >= Number.MAX_VALUE ? Infinity : -1;
+  for (const module of modulesIn(container)) {
+    if (module.metatype !== type) continue;
+    module.distance = module.distance >= Number.MAX_VALUE ? Infinity : -1;
+    // Nest assigns every priority just before it sorts the modules, so a plain value would be overwritten.
+    if ('hooksPriority' in module)
+      Object.defineProperty(module, 'hooksPriority', { configurable: true, get: () => Infinity, set: () => undefined });
+  }
 }
 
 /**
