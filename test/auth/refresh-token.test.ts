@@ -29,10 +29,14 @@ function memoryStore(entries: Record<string, string> = { '': 'a-r0' }) {
   return { tokens, load, save };
 }
 
+let issuers = 0;
+
 async function setUp(changes: Partial<OAuth2Options> = {}, options: Options = {}) {
   const [{ api, revoked }, { presented, answer }, store] = [await serveApi(), rotation(), memoryStore()];
   const issuer = await serve((request) => answer(fieldsOf(request).refresh_token));
-  const oauth2 = { tokenUrl: issuer.url, clientId: 'shop', refreshToken: store, ...changes };
+  // The process remembers rotated tokens by the issuer's URL, and a later test's issuer may get the same port.
+  const tokenUrl = new URL(`/token-${++issuers}`, issuer.url).href;
+  const oauth2 = { tokenUrl, clientId: 'shop', refreshToken: store, ...changes };
   const another = (more: Options = {}) =>
     makeClient({ baseUrl: api.url, auth: { oauth2 }, connections: { max: 8 }, ...options, ...more });
   /** Spends the next token at once, and holds its answer back until the function that it gives is called. */
@@ -55,8 +59,8 @@ describe('a refresh token in a string', () => {
     ['parameters', { parameters: { grant_type: 'refresh_token', refresh_token: 'a-r0' } }],
   ])('in %s follows the rotation, and one log line says that a restart would lose it', async (_, given) => {
     const [advance, logs] = [holdClock(), captureLogs()];
-    const { issuer, another } = await setUp();
-    const client = another({ auth: { oauth2: { tokenUrl: issuer.url, clientId: 'shop', ...given } } });
+    const { issuer, oauth2, another } = await setUp();
+    const client = another({ auth: { oauth2: { tokenUrl: oauth2.tokenUrl, clientId: 'shop', ...given } } });
     for (const token of ['a-t1', 'a-t2', 'a-t3']) {
       expect(await client.getText('')).toBe(token);
       advance(600_000);
